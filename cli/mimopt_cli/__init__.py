@@ -1,0 +1,1 @@
+"""The mimopt command: runs experiments with the solvers of the mimopt library."""

@@ -1,0 +1,8 @@
+"""Solvers for three MIMO optimisation problems: arrays in, a result with its proof out.
+
+Import the problem that you need: ``from mimopt import broadcast, hqcqp, quotient, relay``.
+"""
+
+from mimopt.result import Result, Status
+
+__all__ = ["Result", "Status"]

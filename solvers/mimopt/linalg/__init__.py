@@ -1,0 +1,1 @@
+"""The small compiled kernels that the solvers share."""

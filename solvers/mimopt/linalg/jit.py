@@ -1,0 +1,107 @@
+"""The ``@kernel`` decorator: numba, with a disk cache that is safe on clusters.
+
+Numba alone notices only changes in a kernel's own file, fails when it finds no folder to write, and
+lets processes on different CPUs race for one index file. Here each module's cache folder is named by
+a hash of its source, of the kernels and constants that it imports, and of the CPU.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import binding
+from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_fingerprints: dict[str, str] = {}
+
+
+def kernel(function: F) -> F:
+    """Compiles ``function`` on first use. Import other kernels by name, at the top of the file.
+
+    Division by zero gives inf or NaN, as in numpy.
+    """
+    # Only fused multiply-add is allowed: the other fast-math flags would delete the tests for NaN.
+    compiled: Any = numba.njit(error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True)(function)
+    root = cache_root()
+    if root is not None and isinstance(compiled, Dispatcher):
+        theirs = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))  # type: ignore[attr-defined]
+        try:
+            with contextlib.suppress(OSError, RuntimeError):  # no folder to write: compile in memory
+                compiled._cache = _ForgivingCache(function)
+        finally:
+            numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
+    return cast(F, compiled)
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache whose faults (a damaged file, a full disk) cost a compilation, never the run."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            loaded = super().load_overload(sig, target_context)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+        # Two processes that save different signatures at once can swap their files.
+        wanted = tuple(getattr(sig, "args", sig))
+        return loaded if loaded is not None and tuple(loaded.signature.args) == wanted else None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
+
+
+@functools.cache
+def cache_root() -> Path | None:
+    """The first folder for compiled kernels that can be written, or None."""
+    for folder in _cache_candidates():
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _cache_candidates() -> Iterator[Path]:
+    if chosen := os.environ.get("MIMOPT_CACHE_DIR"):
+        yield Path(chosen)
+    with contextlib.suppress(RuntimeError):  # no home at all
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mimopt"
+    with contextlib.suppress(OSError, AttributeError):
+        # The cache holds code, so a folder in the shared /tmp counts only if it is ours alone.
+        private = Path(tempfile.gettempdir()) / f"mimopt-{os.getuid()}"
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & 0o022:
+            yield private
+
+
+def _fingerprint(module_name: str) -> str:
+    if module_name not in _fingerprints:
+        module = sys.modules[module_name]
+        digest = hashlib.sha256(_toolchain() + Path(str(module.__file__)).read_bytes())
+        for name, value in sorted(vars(module).items()):
+            if isinstance(value, Dispatcher):
+                digest.update(_fingerprints.get(value.py_func.__module__, "").encode())
+            elif isinstance(value, int | float):
+                digest.update(f"{name}={value!r}".encode())
+        _fingerprints[module_name] = digest.hexdigest()[:16]
+    return _fingerprints[module_name]
+
+
+@functools.cache
+def _toolchain() -> bytes:
+    cpu = binding.get_host_cpu_name() + binding.get_host_cpu_features().flatten()
+    return f"{numba.__version__} {sys.version} {cpu}".encode() + Path(__file__).read_bytes()
