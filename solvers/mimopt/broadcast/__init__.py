@@ -1,0 +1,32 @@
+"""Utility maximisation in the MIMO broadcast channel.
+
+After Brehmer and Utschick, "Nonconcave Utility Maximisation in the MIMO Broadcast Channel", whose
+equation and section numbers this package uses.
+"""
+
+from mimopt.broadcast.region import capacity_boundary
+from mimopt.broadcast.schedule import Slot, delivered_rates
+from mimopt.broadcast.search import UtilityResult
+from mimopt.broadcast.separable import Separable, Utility
+from mimopt.broadcast.solve import SOLVERS, maximize_utility, warm_up
+from mimopt.broadcast.utilities import AlphaFair, Linear, Logarithmic, Sigmoid, Staircase
+from mimopt.broadcast.wsr import WeightedSumRateResult, weighted_sum_rate
+
+__all__ = [
+    "SOLVERS",
+    "AlphaFair",
+    "Linear",
+    "Logarithmic",
+    "Separable",
+    "Sigmoid",
+    "Slot",
+    "Staircase",
+    "Utility",
+    "UtilityResult",
+    "WeightedSumRateResult",
+    "capacity_boundary",
+    "delivered_rates",
+    "maximize_utility",
+    "warm_up",
+    "weighted_sum_rate",
+]

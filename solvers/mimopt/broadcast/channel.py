@@ -1,0 +1,81 @@
+"""The caller's channel matrices, checked and put into the one form that the kernels take."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimopt import checks
+
+Channels = Sequence[ArrayLike] | np.ndarray
+"""One (M_k, N) matrix for each user."""
+
+HIGHEST_SNR = 1e20  # beyond it, rounding errors in the signal outweigh the noise
+
+
+def channel_matrices(H: Channels) -> list[np.ndarray]:
+    """The users' matrices as complex arrays with equally many columns."""
+    try:
+        matrices = [checks.complex_array(f"H[{k}]", matrix, 2) for k, matrix in enumerate(H)]
+    except TypeError as error:
+        raise ValueError("H must be a sequence of matrices, one for each user") from error
+    if not matrices:
+        raise ValueError("H must hold at least one user's matrix")
+    columns = [matrix.shape[1] for matrix in matrices]
+    if min(columns) != max(columns):
+        raise ValueError(f"H must have one column per transmit antenna for every user, but has {columns}")
+    return matrices
+
+
+class Channel:
+    """A broadcast channel with unit noise, scaled to unit transmit power.
+
+    ``gains`` is (K, m, N). A user with fewer than m antennas is padded with zero rows; one with more
+    antennas than the transmitter is reduced to N by a QR decomposition. Neither changes any rate.
+    """
+
+    def __init__(self, H: Channels, power: float, bandwidth: float) -> None:
+        matrices = channel_matrices(H)
+        self.power = checks.positive("power", power)
+        self.rate_per_nat = checks.positive("bandwidth", bandwidth) / math.log(2)
+        self.users = len(matrices)
+        self.antennas = [len(matrix) for matrix in matrices]
+        tx = matrices[0].shape[1]
+        self.gains = np.zeros((self.users, min(max(self.antennas), tx), tx), np.complex128)
+        self._bases: dict[int, np.ndarray] = {}
+        for k, matrix in enumerate(matrices):
+            if len(matrix) > tx:
+                self._bases[k], matrix = np.linalg.qr(matrix)
+            self.gains[k, : len(matrix)] = matrix
+        self.gains *= math.sqrt(self.power)
+        if np.abs(self.gains).max() > math.sqrt(HIGHEST_SNR):
+            raise ValueError(f"power times |H|² exceeds {HIGHEST_SNR:g}; the noise must be scaled to 1")
+
+    def capacities(self) -> np.ndarray:
+        """The rate of each user when served alone, by water-filling."""
+        modes = np.linalg.svd(self.gains, compute_uv=False) ** 2
+        floors = 1 / np.maximum(modes, 1e-300)
+        floors -= floors[:, :1]  # measured from the best mode, or a weak channel would lose all digits
+        level = ((1 + floors.cumsum(1)) / np.arange(1, modes.shape[1] + 1)).min(1, keepdims=True)
+        powers = np.maximum(level - floors, 0) * (modes > 1e-150)
+        return self.rate_per_nat * np.log1p(modes * powers).sum(1)
+
+    def to_callers(self, covariances: np.ndarray) -> list[np.ndarray]:
+        """The kernels' (K, m, m) uplink covariances as the caller's (M_k, M_k) ones."""
+        return [
+            self.power * basis @ Q @ basis.conj().T
+            for basis, Q in zip(self._embeddings(), covariances, strict=True)
+        ]
+
+    def from_callers(self, name: str, covariances: Channels) -> np.ndarray:
+        """The inverse of ``to_callers``."""
+        given = [checks.hermitian(f"{name}[{k}]", Q) for k, Q in enumerate(covariances)]
+        if [len(Q) for Q in given] != self.antennas:
+            raise ValueError(f"{name} must hold square matrices of the sizes {self.antennas}")
+        pairs = zip(self._embeddings(), given, strict=True)
+        return np.array([basis.conj().T @ Q @ basis for basis, Q in pairs]) / self.power
+
+    def _embeddings(self) -> list[np.ndarray]:
+        size = self.gains.shape[1]
+        return [self._bases.get(k, np.eye(rows, size)) for k, rows in enumerate(self.antennas)]

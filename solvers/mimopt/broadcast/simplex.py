@@ -1,0 +1,124 @@
+"""The revised simplex method for the tiny linear programs that mix corners of the capacity region.
+
+Rows 0 to K-1 say that each user's demand is at most its mixed rate, and row K that the shares sum to 1.
+A program may add rows. The caller finds the columns that enter, so none is ever stored.
+
+A ``basis`` is one array with a line per row: the basis inverse, then the variable's VALUE, its PROFIT and
+its LABEL, which is a corner's index or negative. No claim rests on this arithmetic: bounds are
+recomputed from the prices, and rates from the shares.
+"""
+
+import numpy as np
+
+from mimopt.linalg.jit import kernel
+
+VALUE, PROFIT, LABEL = -3, -2, -1
+SLACK, FREE, DEMAND = -1, -2, -3  # labels; user k's demands have DEMAND - k
+SMALLEST_PIVOT = 1e-11
+OVERSHOOT = 1e-13
+
+
+@kernel
+def first_basis(rows: int, demand: np.ndarray, corner: np.ndarray) -> np.ndarray:
+    """Corner 0 all the time, with slack against a fixed ``demand``; the further rows hold unit columns."""
+    users = len(corner)
+    basis = np.zeros((rows, rows + 3))
+    for row in range(rows):
+        basis[row, row], basis[row, VALUE], basis[row, LABEL] = 1, 1, DEMAND - (row - users - 1)
+    for k in range(users):
+        basis[k, users], basis[k, VALUE], basis[k, LABEL] = corner[k], corner[k] - demand[k], SLACK
+    basis[users, LABEL] = 0
+    return basis
+
+
+@kernel
+def find_prices(basis: np.ndarray, prices: np.ndarray) -> None:
+    """Fills in the dual variables."""
+    for j in range(len(basis)):
+        total = 0.0
+        for row in range(len(basis)):
+            total += basis[row, PROFIT] * basis[row, j]
+        prices[j] = total
+
+
+@kernel
+def exchange(basis: np.ndarray, image: np.ndarray, leaving: int, profit: float, label: int) -> None:
+    """Replaces the variable of one row by the column whose product with the basis inverse is ``image``."""
+    rows = len(basis)
+    inverse = 1 / image[leaving]
+    for j in range(rows + 1):
+        basis[leaving, j] *= inverse
+    for row in range(rows):
+        if row != leaving:
+            for j in range(rows + 1):
+                basis[row, j] -= image[row] * basis[leaving, j]
+    basis[leaving, PROFIT], basis[leaving, LABEL] = profit, label
+
+
+@kernel
+def enter(basis: np.ndarray, column: np.ndarray, profit: float, label: int) -> bool:
+    """One pivot, with Harris's ratio test; clears ``column``. False if no variable can leave."""
+    rows = len(basis)
+    image = np.empty(rows)
+    reach = np.inf
+    for row in range(rows):
+        total = 0.0
+        for j in range(rows):
+            total += basis[row, j] * column[j]
+        image[row] = total
+        if total > SMALLEST_PIVOT and basis[row, LABEL] != FREE:
+            reach = min(reach, (max(basis[row, VALUE], 0.0) + OVERSHOOT) / total)
+    leaving, largest = -1, SMALLEST_PIVOT
+    for row in range(rows):
+        column[row] = 0
+        if image[row] > largest and basis[row, LABEL] != FREE and basis[row, VALUE] <= reach * image[row]:
+            leaving, largest = row, image[row]
+    if leaving >= 0:
+        exchange(basis, image, leaving, profit, label)
+    return leaving >= 0
+
+
+@kernel
+def enter_supply(
+    basis: np.ndarray, prices: np.ndarray, corners: np.ndarray, column: np.ndarray, threshold: float
+) -> bool:
+    """Lets the best slack or corner enter. False if none gains more than ``threshold``."""
+    users = corners.shape[1]
+    best, most = -1, threshold
+    for k in range(users):
+        if -prices[k] > most:
+            best, most = k, -prices[k]
+    if best >= 0:
+        column[best] = 1
+        return enter(basis, column, 0.0, np.int64(SLACK))
+    for j in range(len(corners)):
+        gain = -prices[users]
+        for k in range(users):
+            gain += prices[k] * corners[j, k]
+        if gain > most:
+            best, most = j, gain
+    if best < 0:
+        return False
+    for k in range(users):
+        column[k] = -corners[best, k]
+    column[users] = 1
+    return enter(basis, column, 0.0, best)
+
+
+@kernel
+def read_mixture(basis: np.ndarray, corners: np.ndarray, shares: np.ndarray, mixed: np.ndarray) -> None:
+    """Fills in each corner's share of the time, and the rates that this mixture gives."""
+    for j in range(len(shares)):
+        shares[j] = 0
+    for k in range(len(mixed)):
+        mixed[k] = 0
+    total = 0.0
+    for row in range(len(basis)):
+        if basis[row, LABEL] >= 0 and basis[row, VALUE] > 0:
+            total += basis[row, VALUE]
+    for row in range(len(basis)):
+        if basis[row, LABEL] >= 0 and basis[row, VALUE] > 0:
+            j, share = int(basis[row, LABEL]), basis[row, VALUE] / total
+            shares[j] += share
+            for k in range(len(mixed)):
+                mixed[k] += share * corners[j, k]

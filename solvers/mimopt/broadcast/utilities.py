@@ -1,0 +1,159 @@
+"""The utilities of the paper, and a few more. Rates and their parameters share one unit, such as kbit/s."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimopt import checks
+from mimopt.broadcast.separable import LOWEST, Separable
+
+TINY = 1e-300
+
+
+class _Finite(Separable):
+    """A utility that is never infinite, and so can be summed without precautions."""
+
+    def terms(self, rates: np.ndarray) -> np.ndarray:
+        return self.per_user(rates) * self.weights
+
+    def total(self, rates: np.ndarray) -> np.ndarray:
+        return self.per_user(rates).dot(self.weights)
+
+
+def _bought(
+    utility: Separable, prices: np.ndarray, rates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """What ``demand`` returns when the ``rates`` are its exact maximiser."""
+    terms = np.maximum(utility.terms(rates), LOWEST)
+    return rates, terms, float(terms.sum() - prices.dot(rates))
+
+
+class Linear(_Finite):
+    """u_k = r_k: the weighted sum rate."""
+
+    concave = True
+
+    def per_user(self, rates: np.ndarray) -> np.ndarray:
+        return np.asarray(rates, dtype=np.float64)
+
+    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        return _bought(self, prices, np.where(self.weights > prices, capacities, 0.0))
+
+
+class Logarithmic(_Finite):
+    """Equation (61): u_k = ln(1 + r_k / scale), normalised to 1 at ``unit_rate``."""
+
+    concave = True
+
+    def __init__(self, weights: ArrayLike, scale: ArrayLike = 40, unit_rate: ArrayLike = 1000) -> None:
+        super().__init__(weights)
+        self.scale = checks.per_user("scale", scale, len(self.weights))
+        self.unit_rate = checks.per_user("unit_rate", unit_rate, len(self.weights))
+        self._height = 1 / np.log1p(self.unit_rate / self.scale)
+
+    def per_user(self, rates: np.ndarray) -> np.ndarray:
+        return np.log1p(rates / self.scale) * self._height
+
+    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        worth = self.weights * self._height
+        rates = worth / np.maximum(prices, worth / (capacities + self.scale) + TINY) - self.scale
+        return _bought(self, prices, np.maximum(rates, 0))
+
+
+class AlphaFair(Separable):
+    """u_k = x^(1 - alpha) / (1 - alpha) with x = r_k / unit_rate, and ln x (proportional fairness) at alpha = 1.
+
+    From alpha = 1 on, a rate of 0 is worth -inf.
+    """
+
+    concave = True
+
+    def __init__(self, weights: ArrayLike, alpha: float = 1, unit_rate: ArrayLike = 1) -> None:
+        super().__init__(weights)
+        self.alpha = 0.0 if np.array_equal(alpha, 0) else checks.positive("alpha", alpha)
+        self.unit_rate = checks.per_user("unit_rate", unit_rate, len(self.weights))
+        self.least_scale = float(self.alpha == 1)  # a logarithm's zero is arbitrary
+
+    def per_user(self, rates: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore", over="ignore"):
+            if self.alpha == 1:
+                return np.log(rates / self.unit_rate)
+            return (rates / self.unit_rate) ** (1 - self.alpha) / (1 - self.alpha)
+
+    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        with np.errstate(divide="ignore", over="ignore"):
+            ratio = self.weights / np.maximum(prices * self.unit_rate, TINY)
+            rates = self.unit_rate * ratio ** (1 / max(self.alpha, TINY))
+        return _bought(self, prices, np.minimum(rates, capacities))
+
+
+def _sigmoid(rates: np.ndarray, decay: np.ndarray, inflection: np.ndarray) -> np.ndarray:
+    """(1 - e^(-ar)) / (1 + e^(a(b - r))), for ``decay`` = -a."""
+    return np.expm1(decay * rates) / (-1.0 - np.exp(np.minimum(decay * (rates - inflection), 700.0)))
+
+
+class Sigmoid(_Finite):
+    """Equation (63): a logistic curve with the paper's a and b, normalised to rise from 0 to 1."""
+
+    least_scale = 0.01
+
+    def __init__(self, weights: ArrayLike, steepness: ArrayLike, inflection: ArrayLike) -> None:
+        super().__init__(weights)
+        self.steepness = checks.per_user("steepness", steepness, len(self.weights))
+        self.inflection = checks.per_user("inflection", inflection, len(self.weights), allow_zero=True)
+        self._decay = -self.steepness
+
+    def per_user(self, rates: np.ndarray) -> np.ndarray:
+        return _sigmoid(rates, self._decay, self.inflection)
+
+    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """Either 0 or the point beyond the inflection where the slope is the price; uncapped, as in the paper."""
+        a, b = self.steepness, self.inflection
+        # The logistic function σ has the slope σ(1 - σ). Where that is 1e-17, it has reached 1.
+        slope = prices / (self.weights * a * (1 + np.exp(-a * b)) + 1e-200)
+        slope = np.minimum(np.maximum(slope, 1e-17), 0.25)
+        rates = b + np.log((0.5 + np.sqrt(0.25 - slope)) ** 2 / slope) / a
+        terms = self.terms(rates)
+        surplus = terms - prices * rates
+        buys = surplus > 0
+        return rates * buys, terms * buys, float(surplus.dot(buys))
+
+
+class Staircase(_Finite):
+    """Layered video: a sum of sigmoids, one for each layer, each scaled by its height.
+
+    ``inflections`` and ``heights`` are (L,), or (K, L) with a row per user. The heights default to 1 / L.
+    """
+
+    least_scale = Sigmoid.least_scale
+
+    def __init__(
+        self,
+        weights: ArrayLike,
+        steepness: ArrayLike,
+        inflections: ArrayLike,
+        heights: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(weights)
+        self.steepness = checks.per_user("steepness", steepness, len(self.weights))
+        self.inflections = self._layers("inflections", inflections)
+        layers = self.inflections.shape[1]
+        self.heights = self._layers("heights", np.full(layers, 1 / layers) if heights is None else heights)
+        if self.heights.shape[1] != layers:
+            raise ValueError(f"heights must have one entry for each of the {layers} inflections")
+        self.least_scale *= float(self.heights.sum(1).min())
+
+    def per_user(self, rates: np.ndarray) -> np.ndarray:
+        layers = zip(self.heights.T, self.inflections.T, strict=True)
+        return np.sum([height * _sigmoid(rates, -self.steepness, b) for height, b in layers], axis=0)
+
+    def _layers(self, name: str, value: ArrayLike) -> np.ndarray:
+        users = len(self.weights)
+        wanted = f"{name} must be a list of non-negative numbers, or one such list for each of {users} users"
+        try:
+            array = np.array(value, dtype=np.float64, ndmin=2)
+            array = np.broadcast_to(array, (users, array.shape[1]))
+        except (TypeError, ValueError) as error:
+            raise ValueError(wanted) from error
+        if array.size == 0 or not (np.isfinite(array) & (array >= 0)).all():
+            raise ValueError(wanted)
+        return array
