@@ -1,0 +1,119 @@
+"""The ``dual-newton`` solver: Newton's method on the dual, with a safeguard for repeated eigenvalues."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimopt import checks
+from mimopt.hqcqp.interior import solve_relaxation
+from mimopt.hqcqp.newton import ascend
+from mimopt.hqcqp.problem import ROUNDING, HqcqpResult, Problem, combine, restrict
+from mimopt.hqcqp.rounding import directions
+
+NEWTON_STEPS = 16  # a smooth problem needs about six
+SMALL = 32  # up to this size, the safeguard works on the whole space at once
+
+
+def dual_newton(
+    T: ArrayLike,
+    P: ArrayLike,
+    *,
+    tolerance: float = 1e-8,
+    max_iterations: int = 100,
+    seed: int = 0,
+    trace: bool = False,
+) -> HqcqpResult:
+    """Newton's method on the dual: a proven optimum for up to three constraints, a bound for more.
+
+    ``tolerance`` is the relative gap. An iteration is one eigendecomposition of Σ μ_i C_i. ``seed``
+    serves the randomisation for four or more constraints.
+    """
+    tolerance = checks.positive("tolerance", tolerance)
+    max_iterations = checks.count("max_iterations", max_iterations)
+    seed = checks.count("seed", seed, minimum=0)
+    problem = Problem(T, P)
+
+    rows = np.empty((min(max_iterations, NEWTON_STEPS), 2))
+    z, weights, lowest, steps = ascend(problem.C, problem.sizes, 0.5 * tolerance, rows)
+    problem.offer_point(z)
+    problem.offer_weights(weights, lowest)
+    history = [(math.inf, 0.0), *rows[: steps - 1], (problem.value, problem.bound)]
+    if not problem.is_settled(tolerance) and steps < max_iterations:
+        history += _safeguard(problem, weights, tolerance, max_iterations - steps, seed)
+
+    iterations = len(history) - 1
+    columns = dict(zip(("value", "bound"), np.array(history).T, strict=True)) if trace else None
+    return problem.result(tolerance, iterations, columns, exhausted=iterations >= max_iterations)
+
+
+def offer_best_in_span(problem: Problem, basis: np.ndarray, tolerance: float) -> None:
+    """Offers the best combination of a few orthonormal columns, for up to three constraints."""
+    C = restrict(problem.C, basis)
+    rows = np.empty((NEWTON_STEPS, 2))
+    z, _, _, steps = ascend(C, problem.sizes, 0.1 * tolerance, rows)
+    problem.offer_point(basis @ z)
+    value, bound = rows[steps - 1]
+    if value > bound * (1 + tolerance):
+        X, _ = _relax_in_span(C, problem.sizes, tolerance)
+        for z in directions(C, X, seed=0):
+            problem.offer_point(basis @ z)
+
+
+def _safeguard(
+    problem: Problem, weights: np.ndarray, tolerance: float, budget: int, seed: int
+) -> list[tuple[float, float]]:
+    """Solves the relaxation on a subspace that grows until it holds the solution.
+
+    Each round adds the lowest eigenvectors of Σ μ_i C_i and their derivatives in μ, so the small problem
+    matches the large one to second order. Returns the value and the bound after each round.
+    """
+    K, N = problem.C.shape[:2]
+    basis = np.eye(N, dtype=complex) if N <= SMALL + K else np.empty((N, 0), complex)
+    if basis.shape[1] < N:
+        basis = _extend(basis, problem.C, *np.linalg.eigh(combine(problem.C, weights)))
+    history = []
+    for remaining in reversed(range(budget)):
+        whole = basis.shape[1] == N
+        C = restrict(problem.C, basis)
+        if whole:
+            X, y = solve_relaxation(problem.C, problem.sizes, 0.02 * tolerance, problem.offer_certificate)
+            C, basis = problem.C, np.eye(N, dtype=complex)
+        else:
+            X, y = _relax_in_span(C, problem.sizes, tolerance)
+        values, vectors = np.linalg.eigh(combine(problem.C, y))
+        problem.offer_weights(y, values[0])
+        # I + Σ y_i C_i ⪰ 0 holds on the subspace; once it holds everywhere, the relaxation is solved.
+        last = whole or not remaining or values[0] >= -1 - 0.1 * tolerance
+        if problem.bound < math.inf and (last or K <= 3):
+            for z in directions(C, X, seed):
+                problem.offer_point(basis @ z)
+                if problem.is_settled(tolerance):
+                    break
+        history.append((problem.value, problem.bound))
+        if last or problem.is_settled(tolerance):
+            break
+        known = basis.shape[1]
+        basis = _extend(basis, problem.C, values, vectors)
+        if basis.shape[1] == known:  # only rounding is left
+            basis = np.eye(N, dtype=complex)
+    return history
+
+
+def _relax_in_span(C: np.ndarray, sizes: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """The relaxation of restricted forms. That it is infeasible proves nothing, so a huge y just ends it."""
+    return solve_relaxation(C, sizes, 0.02 * tolerance, lambda y: ROUNDING * (y @ sizes) > 10)
+
+
+def _extend(basis: np.ndarray, C: np.ndarray, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """An orthonormal basis that also spans the lowest eigenvectors and the derivatives of the first."""
+    count = 4 + math.isqrt(len(C))
+    rest = vectors[:, count:]
+    distances = values[count:] - values[0] + ROUNDING * np.abs(values).max() + 1e-300
+    couplings = rest.conj().T @ (C @ vectors[:, 0]).T
+    couplings /= np.abs(couplings).max(0) + 1e-300
+    new = np.hstack([vectors[:, :count], rest @ (couplings * (distances[0] / distances)[:, None])])
+    new /= np.linalg.norm(new, axis=0) + 1e-300
+    new -= basis @ (basis.conj().T @ new)
+    spanning, lengths, _ = np.linalg.svd(new, full_matrices=False)
+    return np.linalg.qr(np.hstack([basis, spanning[:, lengths > 1e-10]]))[0]

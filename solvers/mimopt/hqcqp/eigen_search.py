@@ -1,0 +1,134 @@
+"""The ``eigen-search`` solver of Gaurav and Hari (sections IV and V).
+
+The paper's A_1 + t_1 A_2 + t_2 A_3 is Σ μ_i C_i with μ = (1 + t_1 + t_2, -t_1, -t_2). So a search in
+one t shares weight between two constraints, and its interval is where both weights stay positive.
+"""
+
+import itertools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimopt import checks
+from mimopt.hqcqp.dual_newton import offer_best_in_span
+from mimopt.hqcqp.newton import mix
+from mimopt.hqcqp.problem import HqcqpResult, Problem, combine, quadratic_forms
+from mimopt.linalg.dense import cholesky_in_place
+from mimopt.linalg.jit import kernel
+from mimopt.linalg.lowest import lowest_eigenvalue
+
+MAX_HALVINGS = 52  # no double resolves a shorter interval
+
+
+def eigen_search(
+    T: ArrayLike,
+    P: ArrayLike,
+    *,
+    interval: float = 1e-4,
+    tolerance: float = 1e-3,
+    max_iterations: int = 50,
+    trace: bool = False,
+) -> HqcqpResult:
+    """The paper's dichotomous and alternating search, for up to three constraints.
+
+    A search in t stops at the length ``interval``; ``tolerance`` is the relative gap that counts as optimal.
+    In one iteration, each search for two binding constraints halves its interval, and the search for three
+    optimises t_1 and then t_2. The trace is the estimate -1/λ of (24), from the highest λ so far.
+    """
+    interval, tolerance = checks.positive("interval", interval), checks.positive("tolerance", tolerance)
+    max_iterations = checks.count("max_iterations", max_iterations)
+    problem = Problem(T, P)
+    C, K = problem.C, len(problem.C)
+    if K > 3:
+        raise ValueError(f"eigen-search takes at most three constraints (users), not {K}; use dual-newton")
+
+    # Each candidate is its weights μ and λmin(Σ μ_i C_i) after 0, 1, 2, ... iterations.
+    candidates = [(weights, [_offer_eigenvector(problem, weights)[0]]) for weights in np.eye(K)]
+    corner = max(levels[0] for _, levels in candidates)
+    # Cases 1 and 2 for two constraints: one eigenvector settles it. For three, all seven points count.
+    if problem.bound < math.inf and not (K == 2 and problem.is_settled(1e-12)):
+        for first, second in itertools.combinations(range(K), 2):
+            weights, levels = np.eye(K)[first], np.empty(min(max_iterations, MAX_HALVINGS))
+            halvings = _dichotomous_search(C, weights, first, second, interval, levels)
+            candidates.append((weights, [corner, *levels[:halvings]]))
+        if K == 3:
+            candidates.append(_alternating_search(C, interval, max_iterations))
+        for weights, _ in candidates[K:]:
+            _offer_eigenvector(problem, weights)
+
+    if not problem.is_settled(tolerance):
+        # The proof of theorem IV.2: near a repeated eigenvalue, it takes a combination of eigenvectors.
+        values, vectors = np.linalg.eigh(combine(C, problem.multipliers))
+        nearly_lowest = np.count_nonzero(values <= values[0] * (1 - 10 * interval))
+        offer_best_in_span(problem, vectors[:, : max(K, nearly_lowest)], 0.1 * tolerance)
+
+    iterations = max(len(levels) for _, levels in candidates) - 1
+    estimates = {"value": _estimates(candidates, iterations)} if trace else None
+    return problem.result(tolerance, iterations, estimates, exhausted=iterations >= max_iterations)
+
+
+def _offer_eigenvector(problem: Problem, weights: np.ndarray) -> np.ndarray:
+    """Offers a candidate, which counts with its true max_i c_i(u); returns the eigenvalues."""
+    values, vectors = np.linalg.eigh(combine(problem.C, weights))
+    if quadratic_forms(problem.C, vectors[:, 0]).max() < -1 / problem.value:
+        problem.offer_point(vectors[:, 0])
+    problem.offer_weights(weights, values[0])
+    return values
+
+
+def _alternating_search(C: np.ndarray, interval: float, max_rounds: int) -> tuple[np.ndarray, list[float]]:
+    """Maximises (23) over t_1 and t_2 in turn, from t = 0, until a round moves neither by ``interval``."""
+    weights, levels, scratch = np.eye(3)[0], [-math.inf], np.empty(MAX_HALVINGS)
+    for _ in range(max_rounds):
+        before = weights.copy()
+        _dichotomous_search(C, weights, 0, 1, interval, scratch)
+        halvings = _dichotomous_search(C, weights, 0, 2, interval, scratch)
+        levels.append(scratch[halvings - 1])
+        if np.abs(weights - before)[1:].max() <= interval:
+            break
+    return weights, levels
+
+
+def _estimates(candidates: list[tuple[np.ndarray, list[float]]], iterations: int) -> np.ndarray:
+    """The power -1/λ after each iteration. It is finite for a feasible problem, where λ ≤ c* < 0."""
+    highest = np.full(iterations + 1, -math.inf)
+    for _, levels in candidates:
+        highest[: len(levels)] = np.maximum(highest[: len(levels)], levels)
+    highest = np.maximum.accumulate(highest)
+    return np.divide(-1, highest, out=np.full_like(highest, math.inf), where=highest < 0)
+
+
+@kernel
+def _dichotomous_search(
+    C: np.ndarray, weights: np.ndarray, first: int, second: int, interval: float, levels: np.ndarray
+) -> int:
+    """Maximises (22) by moving weight between two constraints; returns the number of halvings.
+
+    Leaves the best weights in ``weights``, and the best λmin after each halving in ``levels``.
+    """
+    mixed = np.empty(C.shape[1:], np.complex128)
+    total = weights[first] + weights[second]
+    low, high = 0.0, total
+    best, best_level = 0.0, -math.inf
+    halvings = 0
+    while halvings < len(levels) and (halvings == 0 or high - low > interval):
+        middle, spacing = 0.5 * (low + high), 0.05 * min(interval, total)
+        weights[first], weights[second] = total - middle, middle
+        mix(C, weights, mixed)
+        level = lowest_eigenvalue(mixed)
+        if level > best_level:
+            best, best_level = middle, level
+        levels[halvings] = best_level
+        halvings += 1
+        # The second point of the dichotomy is higher exactly if its matrix, less that level, is definite.
+        weights[first], weights[second] = total - middle - spacing, middle + spacing
+        mix(C, weights, mixed)
+        for a in range(len(mixed)):
+            mixed[a, a] -= level
+        if cholesky_in_place(mixed):
+            low = middle
+        else:
+            high = min(high, middle + spacing)
+    weights[first], weights[second] = total - best, best
+    return halvings

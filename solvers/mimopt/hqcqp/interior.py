@@ -1,0 +1,161 @@
+"""Newton steps along the central path of: maximise Σ y_i subject to F(y) ⪰ 0 and y ≥ 0.
+
+Unlike Newton's method on λmin, they do not mind a repeated eigenvalue, and they give the solution X of
+the relaxation (3) too. The direction is that of Helmberg, Kojima and Monteiro, with Mehrotra's corrector.
+Steps in y are relative, y_i (1 + δ_i), so the size of each constraint drops out.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mimopt.hqcqp.newton import mix
+from mimopt.hqcqp.problem import combine
+from mimopt.linalg.dense import cholesky_in_place, solve_adjoint_in_place, solve_lower_in_place
+from mimopt.linalg.jit import kernel
+from mimopt.linalg.saddle import factor_saddle, solve_saddle
+
+MAX_STEPS = 100
+
+
+def solve_relaxation(
+    C: np.ndarray, sizes: np.ndarray, tolerance: float, is_certificate: Callable[[np.ndarray], bool]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The solution X of (3) and its multipliers y, for F(y) = I + Σ y_i C_i.
+
+    If (3) is infeasible, y grows until ``is_certificate`` accepts it.
+    """
+    K, N = C.shape[:2]
+    unit = sizes.min()  # the weakest constraint sets the scale of X and y
+    C, sizes = C / unit, sizes / unit
+    identity = np.eye(N, dtype=complex)
+    y, X, slack = 0.5 / (K * sizes), identity.copy(), np.ones(K)
+    no_curvature, change = np.zeros((K, K)), np.zeros(K)
+    best = np.inf, X.copy()
+    for _ in range(MAX_STEPS):
+        F, slopes = identity + combine(C, y), y[:, None, None] * C
+        start = X.copy()
+        error = central_step(F, slopes, no_curvature, y, X, slack, change)
+        if error < best[0] or not best[0] < 1e-3:
+            best = error, start
+        if not error > tolerance or not np.isfinite(change).all():
+            break
+        y = y * (1 + change)
+        size = y @ sizes
+        if size > 1e40 or (size > 1e4 and is_certificate(y / unit)):
+            break
+    return best[1] / unit, y / unit
+
+
+@kernel
+def central_step(
+    F: np.ndarray,
+    slopes: np.ndarray,
+    curvature: np.ndarray,
+    y: np.ndarray,
+    X: np.ndarray,
+    slack: np.ndarray,
+    change: np.ndarray,
+) -> float:
+    """One step for a concave F, with ``slopes`` y_i ∂F/∂y_i and ``curvature`` -y_i y_k tr(X ∂²F/∂y_i∂y_k).
+
+    Moves X and ``slack`` (y_i times the slack of constraint i) and writes δ to ``change``. Returns the
+    relative gap plus infeasibility before the step, or NaN if F is not positive definite.
+    """
+    K, n = slopes.shape[:2]
+    factor, inverse = F.copy(), np.zeros((n, n), np.complex128)
+    if not cholesky_in_place(factor):
+        return np.nan
+    for a in range(n):
+        inverse[a, a] = 1
+    solve_lower_in_place(factor, inverse)
+    solve_adjoint_in_place(factor, inverse)
+
+    stacked = slopes.reshape(K * n, n)
+    with_X, with_inverse = np.dot(stacked, X).reshape(K, n, n), np.dot(stacked, inverse).reshape(K, n, n)
+    system = curvature.copy()
+    gap, violation, total = _trace_product(X, F), 0.0, 0.0
+    for i in range(K):
+        for k in range(i + 1):
+            system[i, k] += _trace_product(with_X[i], with_inverse[k])
+        system[i, i] += slack[i]
+        gap += slack[i]
+        total += y[i]
+        violation = max(violation, 1 + _trace_product(slopes[i], X) / y[i])
+    factor_saddle(system, np.int64(0))
+
+    # The predictor aims at X F = 0; the corrector at a point on the path, less the predictor's error.
+    aim, aim_slack = np.zeros((n, n), np.complex128), np.zeros(K)
+    dX, dF, dslack = np.empty((n, n), np.complex128), np.empty((n, n), np.complex128), np.empty(K)
+    primal, dual = 0.0, 0.0
+    for stage in range(2):
+        for i in range(K):
+            change[i] = y[i] + _trace_product(slopes[i], aim) + aim_slack[i]
+        solve_saddle(system, change)
+        mix(slopes, change, dF)
+        turn = np.dot(dF, inverse)
+        drift = np.dot(X, turn)
+        for a in range(n):
+            for b in range(n):
+                dX[a, b] = 0.5 * (aim[a, b] - drift[a, b] + (aim[b, a] - drift[b, a]).conjugate()) - X[a, b]
+        primal, dual = 1.25, 1.25
+        for i in range(K):
+            dslack[i] = aim_slack[i] - slack[i] * (1 + change[i])
+            if dslack[i] < 0:
+                primal = min(primal, -slack[i] / dslack[i])
+            if change[i] < 0:
+                dual = min(dual, -1 / change[i])
+        primal, dual = _longest_step(X, dX, primal, factor), _longest_step(F, dF, dual, factor)
+        if stage == 0:
+            primal, dual = min(primal, 1.0), min(dual, 1.0)
+            left = _trace_product(X, F) + primal * _trace_product(dX, F)
+            left += dual * (_trace_product(X, dF) + primal * _trace_product(dX, dF))
+            for i in range(K):
+                left += (slack[i] + primal * dslack[i]) * (1 + dual * change[i])
+            target = min(1.0, left / gap) ** 2 * gap / (n + K)
+            trust = min(1.0, 10 * min(primal, dual))  # a blocked predictor says little about the error
+            drift = np.dot(dX, turn)
+            for a in range(n):
+                for b in range(n):
+                    aim[a, b] = target * inverse[a, b] - trust * drift[a, b]
+            for i in range(K):
+                aim_slack[i] = target - trust * dslack[i] * change[i]
+
+    share = 0.9 + 0.08 * min(primal, dual, 1.0)
+    primal, dual = min(1.0, share * primal), min(1.0, share * dual)
+    for a in range(n):
+        for b in range(n):
+            X[a, b] += primal * dX[a, b]
+    for i in range(K):
+        change[i] *= dual
+        slack[i] = (slack[i] + primal * dslack[i]) * (1 + change[i])
+    return gap / total + violation
+
+
+@kernel
+def _trace_product(A: np.ndarray, B: np.ndarray) -> float:
+    """Re tr(A B)."""
+    real, imaginary = 0.0, 0.0
+    for a in range(len(A)):
+        for b in range(len(A)):
+            real += A[a, b].real * B[b, a].real
+            imaginary += A[a, b].imag * B[b, a].imag
+    return real - imaginary
+
+
+@kernel
+def _longest_step(A: np.ndarray, change: np.ndarray, limit: float, work: np.ndarray) -> float:
+    """Nearly the longest step up to ``limit`` for which A + step * change is positive definite."""
+    safe, step = 0.0, limit
+    for _ in range(60):
+        for a in range(len(A)):
+            for b in range(a + 1):
+                work[a, b] = A[a, b] + step * change[a, b]
+        if cholesky_in_place(work):
+            safe = step
+        else:
+            limit = step
+        if limit - safe <= 0.02 * safe:
+            break
+        step = 0.5 * (safe + limit)
+    return safe

@@ -1,0 +1,80 @@
+"""The joint numerical range of two Hermitian matrices (the paper's appendices A to C)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimopt import checks
+from mimopt.hqcqp.problem import ROUNDING, combine, norm_bounds, quadratic_forms, restrict
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NumericalRange:
+    """The convex set of all (u'C1 u, u'C2 u) with ‖u‖ = 1.
+
+    ``boundary`` (points, 2) runs anticlockwise and does not repeat its first point. The marked points are
+    those of (28) to (30), each (2,); ``bottom_left`` is NaN if the diagonal misses the set.
+    """
+
+    boundary: np.ndarray
+    left_most: np.ndarray
+    bottom_most: np.ndarray
+    bottom_left: np.ndarray
+
+
+def numerical_range(C1: ArrayLike, C2: ArrayLike, points: int = 360) -> NumericalRange:
+    """The set (6), from its supporting lines in ``points`` directions."""
+    first, second = checks.hermitian("C1", C1), checks.hermitian("C2", C2)
+    if first.shape != second.shape:
+        raise ValueError(f"C2 must have the shape of C1, {first.shape}, not {second.shape}")
+    C = np.array([first, second])
+    angles = np.linspace(0, 2 * math.pi, checks.count("points", points, minimum=3), endpoint=False)
+    sizes = norm_bounds(C)  # spreads the points evenly, however the two axes are scaled
+    return NumericalRange(
+        boundary=np.array([_lowest(C, np.array([math.cos(a), math.sin(a)]) / sizes) for a in angles]),
+        left_most=_end_of_edge(C, 0),
+        bottom_most=_end_of_edge(C, 1),
+        bottom_left=_bottom_left(C),
+    )
+
+
+def _lowest(C: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A point of the set with the least weighted sum."""
+    return quadratic_forms(C, np.linalg.eigh(combine(C, weights))[1][:, 0])
+
+
+def _end_of_edge(C: np.ndarray, axis: int) -> np.ndarray:
+    """Of the points that are lowest along ``axis``, the one that is lowest along the other."""
+    values, vectors = np.linalg.eigh(C[axis])
+    edge = vectors[:, values <= values[0] + ROUNDING * np.abs(values).max()]
+    return _lowest(restrict(C, edge), np.eye(2)[1 - axis])
+
+
+def _bottom_left(C: np.ndarray) -> np.ndarray:
+    """Solves (31) by bisection along the side of the boundary that faces the bottom left."""
+    differences = np.linalg.eigvalsh(C[0] - C[1])
+    margin = ROUNDING * norm_bounds(C).max()
+    if differences[0] > margin or differences[-1] < -margin:
+        return np.full(2, math.nan)
+    if np.abs(differences).max() <= margin:  # the set lies on the diagonal
+        return _lowest(C, np.ones(2))
+
+    def point(angle: float) -> np.ndarray:
+        return _lowest(C, np.array([math.cos(angle), math.sin(angle)]))
+
+    # From the point furthest above the diagonal to the one furthest below it.
+    low, high = -math.pi / 4 + 1e-10, 3 * math.pi / 4 - 1e-10
+    above, below = point(low), point(high)
+    for _ in range(60):
+        middle = 0.5 * (low + high)
+        here = point(middle)
+        if here[0] < here[1]:
+            low, above = middle, here
+        else:
+            high, below = middle, here
+    # The two still differ if the diagonal crosses a straight edge.
+    rise, fall = max(above[1] - above[0], 0), max(below[0] - below[1], 0)
+    share = rise / (rise + fall) if rise + fall > 0 else 0
+    return np.full(2, np.mean(above + share * (below - above)))

@@ -1,0 +1,113 @@
+"""The ``sdr`` solver: the semidefinite relaxation (3), through CVXPY."""
+
+import contextlib
+import warnings
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimopt import checks
+from mimopt.hqcqp.problem import HqcqpResult, Problem, norm_bounds
+from mimopt.hqcqp.rounding import directions
+
+ConicSolver = Literal["clarabel", "scs"]
+
+# The names of each conic solver's accuracy settings, and of its iteration limit.
+SETTINGS = {
+    "clarabel": (("tol_gap_abs", "tol_gap_rel", "tol_feas"), "max_iter"),
+    "scs": (("eps_abs", "eps_rel"), "max_iters"),
+}
+
+
+def sdr(
+    T: ArrayLike,
+    P: ArrayLike,
+    *,
+    conic_solver: ConicSolver = "scs",
+    tolerance: float = 1e-6,
+    max_iterations: int = 100_000,
+    seed: int = 0,
+    trace: bool = False,
+) -> HqcqpResult:
+    """Semidefinite relaxation through CVXPY, the paper's baseline (needs the extra `sdr`).
+
+    The conic solver's verdict is not trusted: point, bound and certificate are recomputed from its
+    output. ``iterations`` are the conic solver's, and the trace has only the final row.
+    """
+    checks.choice("conic_solver", conic_solver, SETTINGS)
+    tolerance = checks.positive("tolerance", tolerance)
+    max_iterations = checks.count("max_iterations", max_iterations)
+    seed = checks.count("seed", seed, minimum=0)
+    problem = Problem(T, P)
+
+    program, Z, rows = relaxation(problem.C)
+    iterations = solve(program, conic_solver, 0.01 * tolerance, max_iterations)
+    if Z.value is not None and np.isfinite(Z.value).all():
+        _offer_duals(problem, rows)
+        for z in directions(problem.C, Z.value, seed):
+            problem.offer_point(z)
+            if problem.is_settled(tolerance):
+                break
+    if problem.x is None and problem.bound < np.inf:
+        program, rows = _least_violation(problem.C)
+        iterations += solve(program, conic_solver, 1e-10, max_iterations)
+        _offer_duals(problem, rows)
+
+    final = {"value": np.array([problem.value]), "bound": np.array([problem.bound])} if trace else None
+    return problem.result(tolerance, iterations, final, exhausted=iterations >= max_iterations)
+
+
+def relaxation(C: np.ndarray) -> tuple[Any, Any, Any]:
+    """The CVXPY problem (3), its variable and its K constraints, scaled so that tr Z is about 1."""
+    cvxpy = _import_cvxpy()
+    Z, forms, sizes = _scaled_forms(C)
+    # Each constraint alone needs the power -1/λmin(C_i); the largest of these is the unit.
+    unit = max(-np.linalg.eigvalsh(C)[:, 0].max(), 1e-6 * sizes.min())
+    rows = forms + unit / sizes <= 0
+    return cvxpy.Problem(cvxpy.Minimize(cvxpy.real(cvxpy.trace(Z))), [rows, Z >> 0]), Z, rows
+
+
+def solve(program: Any, conic_solver: str, accuracy: float, max_iterations: int) -> int:
+    """Runs the conic solver and returns its iterations. If it fails, the variables stay None."""
+    accuracies, limit = SETTINGS[conic_solver]
+    settings = {**dict.fromkeys(accuracies, accuracy), limit: max_iterations}
+    with warnings.catch_warnings(), contextlib.suppress(_import_cvxpy().SolverError):
+        warnings.simplefilter("ignore", UserWarning)  # an inaccurate solution shows in our own status
+        program.solve(solver=conic_solver.upper(), **settings)
+        return int(program.solver_stats.num_iters)
+    return 0
+
+
+def _least_violation(C: np.ndarray) -> tuple[Any, Any]:
+    """The relaxation of (5). It is always feasible, and its multipliers prove it if (3) is not."""
+    cvxpy = _import_cvxpy()
+    Z, forms, _ = _scaled_forms(C)
+    level = cvxpy.Variable()
+    rows = forms <= level
+    return cvxpy.Problem(cvxpy.Minimize(level), [rows, Z >> 0, cvxpy.real(cvxpy.trace(Z)) == 1]), rows
+
+
+def _scaled_forms(C: np.ndarray) -> tuple[Any, Any, np.ndarray]:
+    """A Hermitian variable Z, the expressions tr(C_i Z) / size_i, and the sizes."""
+    cvxpy = _import_cvxpy()
+    Z, sizes = cvxpy.Variable(C.shape[1:], hermitian=True), norm_bounds(C)
+    coefficients = C.reshape(len(C), -1) / sizes[:, None]
+    return Z, cvxpy.real(coefficients @ cvxpy.vec(Z, order="F")), sizes
+
+
+def _offer_duals(problem: Problem, rows: Any) -> None:
+    if rows.dual_value is not None and np.isfinite(rows.dual_value).all():
+        weights = np.maximum(np.ravel(rows.dual_value), 0) / problem.sizes
+        problem.offer_weights(weights)
+        problem.offer_certificate(weights)
+
+
+def _import_cvxpy() -> Any:
+    try:
+        import cvxpy
+    except ImportError as error:
+        raise ImportError(
+            'the solver sdr needs CVXPY: run `pip install cvxpy`, or `pip install ".[sdr]"` in a clone'
+        ) from error
+    return cvxpy

@@ -1,0 +1,98 @@
+"""The relay problem's dual in K x K matrices, whatever the number of antennas.
+
+Divide row k of G by σ_k and let Y = diag(y). The two hops enter only through MMSE error matrices:
+
+    S = I - (I + H'H / σ_r²)^-1          B(y) = (I + Y^½ G G' Y^½)^-1
+
+With the margins m_k = S_kk - γ_k / (1 + γ_k) and ∘ the entrywise product, T + Σ y_k P_k ⪰ 0 exactly if
+
+    F(y) = B(y) ∘ S^T - diag(m) ⪰ 0,
+
+and Y^½ F Y^½ is concave in y. A null vector c of F gives the precoder, W = G' Y^½ B diag(c) H' R^-1:
+an MMSE receiver, one complex gain for each user, and an MMSE transmitter.
+"""
+
+import math
+
+import numpy as np
+
+from mimopt.linalg.dense import cholesky_in_place
+from mimopt.linalg.jit import kernel
+
+
+@kernel
+def orthonormalize(rows: np.ndarray, lower: np.ndarray) -> None:
+    """Modified Gram-Schmidt: overwrites ``rows`` with Q and ``lower`` with L, where rows = L Q."""
+    K, width = rows.shape
+    for k in range(K):
+        square = 0.0
+        for a in range(width):
+            square += rows[k, a].real ** 2 + rows[k, a].imag ** 2
+        length = math.sqrt(square)
+        lower[k, k] = length
+        inverse = 1 / length if length > 0 else 0.0
+        for a in range(width):
+            rows[k, a] = complex(inverse * rows[k, a].real, inverse * rows[k, a].imag)
+        for i in range(k + 1, K):
+            overlap = 0j
+            for a in range(width):
+                overlap += rows[i, a] * rows[k, a].conjugate()
+            lower[i, k], lower[k, i] = overlap, 0
+            for a in range(width):
+                rows[i, a] -= overlap * rows[k, a]
+
+
+@kernel
+def mmse_errors(channel: np.ndarray, powers: np.ndarray, work: np.ndarray, errors: np.ndarray) -> None:
+    """Writes (I + A A')^-1 to ``errors``, for A = diag(powers)^½ ``channel``, of shape (K, n).
+
+    ``work`` (K, n + K) is left with the orthonormalised rows of [A, I]. Forming A A' instead would lose
+    twice the digits when the channel is rank-deficient.
+    """
+    K, n = channel.shape
+    for k in range(K):
+        gain = math.sqrt(powers[k])
+        for a in range(n):
+            work[k, a] = complex(gain * channel[k, a].real, gain * channel[k, a].imag)
+        for i in range(K):
+            work[k, n + i] = 0
+        work[k, n + k] = 1
+    orthonormalize(work, errors)
+    for i in range(K):
+        for j in range(i + 1):
+            entry = 0j
+            for k in range(i, K):
+                entry += work[k, n + i].conjugate() * work[k, n + j]
+            errors[i, j], errors[j, i] = entry, entry.conjugate()
+
+
+@kernel
+def mmse_filter(work: np.ndarray, out: np.ndarray) -> None:
+    """Writes (I + A A')^-1 A to ``out`` (K, n), from what ``mmse_errors`` left in ``work``."""
+    K, n = out.shape
+    for i in range(K):
+        for a in range(n):
+            out[i, a] = 0
+        for k in range(i, K):
+            factor = work[k, n + i].conjugate()
+            for a in range(n):
+                out[i, a] += factor * work[k, a]
+
+
+@kernel
+def dual_matrix(B: np.ndarray, S: np.ndarray, margins: np.ndarray, F: np.ndarray) -> None:
+    """Writes F = B ∘ S^T - diag(m), which may overwrite B."""
+    for i in range(len(B)):
+        for j in range(len(B)):
+            F[i, j] = B[i, j] * S[j, i]
+        F[i, i] -= margins[i]
+
+
+@kernel
+def is_dual_feasible(second_hop: np.ndarray, S: np.ndarray, margins: np.ndarray, y: np.ndarray) -> bool:
+    """Whether F(y) is positive definite, which proves the bound Σ y_k."""
+    K = len(y)
+    F = np.empty((K, K), np.complex128)
+    mmse_errors(second_hop, y, np.empty((K, 2 * K), np.complex128), F)
+    dual_matrix(F, S, margins, F)
+    return cholesky_in_place(F)

@@ -1,0 +1,89 @@
+"""The relay model: y = G W (H s + n) + v, with sources of unit power and no direct link."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimopt import checks
+from mimopt.result import Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RelayResult(Result):
+    """``value`` is the relay's power with the ``precoder`` W (M, M), which is None if none was found.
+
+    ``multipliers`` (K,) prove the bound, or infeasibility, for the forms of ``as_hqcqp``.
+    """
+
+    precoder: np.ndarray | None
+    multipliers: np.ndarray
+
+
+def transmit_power(H: ArrayLike, W: ArrayLike, relay_noise: float) -> float:
+    """The relay's power tr(W R W'), where R = H H' + σ_r² I."""
+    H = checks.complex_array("H", H, 2)
+    W = _precoder(W, len(H))
+    return float(_energy(W @ H).sum() + checks.positive("relay_noise", relay_noise) * _energy(W).sum())
+
+
+def achieved_sinr(
+    H: ArrayLike, G: ArrayLike, W: ArrayLike, *, relay_noise: float, user_noise: ArrayLike
+) -> np.ndarray:
+    """Each user's |g_k W h_k|² / (Σ_{j≠k} |g_k W h_j|² + σ_r² ‖g_k W‖² + σ_k²), shape (K,), linear."""
+    H, G, _, relay_noise, user_noise = checked(H, G, 1.0, relay_noise, user_noise)
+    forwarded = G @ _precoder(W, len(H))
+    heard = _energy(forwarded @ H)
+    interference = heard.sum(1, where=~np.eye(len(G), dtype=bool))
+    return heard.diagonal() / (interference + relay_noise * _energy(forwarded).sum(1) + user_noise)
+
+
+def as_hqcqp(
+    H: ArrayLike, G: ArrayLike, *, sinr: ArrayLike, relay_noise: float, user_noise: ArrayLike
+) -> tuple[np.ndarray, np.ndarray]:
+    """T (M², M²) and P (K, M², M²) of the same problem in x = W.ravel().
+
+    T = I ⊗ R^T and P_k = conj(g_k) g_k^T ⊗ (R - (1 + 1/γ_k) h_k h_k')^T / σ_k².
+    """
+    H, G, sinr, relay_noise, user_noise = checked(H, G, sinr, relay_noise, user_noise)
+    K, M = G.shape
+    received = (H @ H.conj().T + relay_noise * np.eye(M)).T
+    first_hop = received - (1 + 1 / sinr)[:, None, None] * _outer(H.T)
+    second_hop = _outer(G / np.sqrt(user_noise)[:, None])
+    T = np.eye(M)[:, None, :, None] * received[:, None, :]
+    P = second_hop[:, :, None, :, None] * first_hop[:, None, :, None, :]
+    return T.reshape(M * M, M * M), P.reshape(K, M * M, M * M)
+
+
+def checked(
+    H: ArrayLike, G: ArrayLike, sinr: ArrayLike, relay_noise: float, user_noise: ArrayLike
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray]:
+    """The arguments as arrays, with one target and one noise power for each user."""
+    H, G = checks.complex_array("H", H, 2), checks.complex_array("G", G, 2)
+    if G.shape != H.shape[::-1]:
+        raise ValueError(
+            f"G must have shape (users, antennas) = {H.shape[::-1]} to match H {H.shape}, not {G.shape}"
+        )
+    return (
+        H,
+        G,
+        checks.per_user("sinr", sinr, len(G)),
+        checks.positive("relay_noise", relay_noise),
+        checks.per_user("user_noise", user_noise, len(G)),
+    )
+
+
+def _precoder(W: ArrayLike, antennas: int) -> np.ndarray:
+    W = checks.complex_array("W", W, 2)
+    if W.shape != (antennas, antennas):
+        raise ValueError(f"W must have shape {(antennas, antennas)} to match H, not {W.shape}")
+    return W
+
+
+def _energy(A: np.ndarray) -> np.ndarray:
+    return A.real**2 + A.imag**2
+
+
+def _outer(rows: np.ndarray) -> np.ndarray:
+    """conj(r) r^T for each row r."""
+    return rows.conj()[:, :, None] * rows[:, None, :]

@@ -1,0 +1,158 @@
+"""Newton's method for a saddle point of L(y, c) = Σ y_k + c'F(y)c, in the notation of ``dual``.
+
+L is concave in the multipliers y. Its maximum over them is the least power with the users' gains c, so a
+saddle point is a local optimum, and a global one if F(y) ⪰ 0. Steps in c are taken in polar form: with many
+antennas F is nearly diagonal, and the phases would otherwise drown in the errors of the magnitudes.
+"""
+
+import math
+
+import numpy as np
+
+from mimopt.linalg.jit import kernel
+from mimopt.linalg.saddle import factor_saddle, solve_saddle
+from mimopt.relay.dual import mmse_errors
+
+
+@kernel
+def initial_guess(
+    second_hop: np.ndarray, S: np.ndarray, margins: np.ndarray, y: np.ndarray, gains: np.ndarray
+) -> None:
+    """Writes the y that roughly zeroes the diagonal of F, as in downlink beamforming, and gains to match."""
+    K = len(y)
+    B, work = np.empty((K, K), np.complex128), np.empty((K, 2 * K), np.complex128)
+    for k in range(K):
+        strength = 0.0
+        for j in range(K):
+            strength += second_hop[k, j].real ** 2 + second_hop[k, j].imag ** 2
+        y[k] = 2 * (S[k, k].real / margins[k] - 1) / strength
+    for _ in range(8):
+        mmse_errors(second_hop, y, work, B)
+        settled = True
+        for k in range(K):
+            shortfall = (S[k, k].real / margins[k] - 1) / (1 / B[k, k].real - 1)
+            y[k] *= shortfall
+            settled = settled and 0.5 < shortfall < 1.3
+        if settled:
+            break
+
+    # Each gain in turn takes the phase that lowers c'Fc most.
+    for k in range(K):
+        gains[k] = 0
+    for _ in range(K - 1 if K > 1 else 1):
+        for k in range(K):
+            pull = 0j
+            for j in range(K):
+                if j != k:
+                    pull -= B[k, j] * S[j, k] * gains[j]
+            magnitude = math.sqrt(y[k] / (margins[k] * (1 - margins[k] / S[k, k].real)))
+            length = math.sqrt(pull.real**2 + pull.imag**2)
+            gains[k] = pull * (magnitude / length) if length > 0 else magnitude
+
+
+@kernel
+def find_saddle(
+    second_hop: np.ndarray,
+    S: np.ndarray,
+    margins: np.ndarray,
+    y: np.ndarray,
+    gains: np.ndarray,
+    tolerance: float,
+    max_steps: int,
+    estimates: np.ndarray,
+) -> int:
+    """Moves y and c to a saddle point and returns the number of steps; ``estimates`` gets Σ y before each."""
+    K = len(y)
+    B, work = np.empty((K, K), np.complex128), np.empty((K, 2 * K), np.complex128)
+    system, step = np.empty((3 * K - 1, 3 * K - 1)), np.empty(3 * K)
+    for count in range(max_steps):
+        total = 0.0
+        for k in range(K):
+            total += y[k]
+        if count < len(estimates):
+            estimates[count] = total
+        mmse_errors(second_hop, y, work, B)
+        _newton_system(B, S, margins, y, gains, total, work, system, step)
+        for k in range(K):  # work is free again: keep how stiff each phase is, and whether y_k is dying out
+            stiffness = abs(system[K + k, K + k]) * total / y[k]
+            work[k, 0] = complex(stiffness, step[k] * total / y[k])
+        factor_saddle(system, K)
+        solve_saddle(system, step)
+        step[3 * K - 1] = 0  # a common phase changes nothing, so the last one stays
+
+        largest_turn, error = 0.0, 0.0
+        for k in range(K):
+            largest_turn = max(largest_turn, abs(step[2 * K + k]))
+        damping = min(1.0, 0.7 / largest_turn)
+        for k in range(K):
+            turn = damping * step[2 * K + k]
+            if not (work[k, 0].imag > 1e-4 and y[k] < 0.01 * tolerance * total):
+                error += step[k] ** 2 + step[K + k] ** 2 + work[k, 0].real * turn**2
+            growth = min(max(1 + step[k], 0.05), 4.0)
+            stretch = min(max(1 + 2 * step[K + k], 0.3), 4.0)
+            y[k] *= growth
+            gains[k] *= complex(1, turn) * math.sqrt(growth * stretch / (1 + turn**2))
+        # The error left after a Newton step is about the square of that step.
+        if not error > 0.05 * tolerance:
+            return count + 1
+    return max_steps
+
+
+@kernel
+def _newton_system(
+    B: np.ndarray,
+    S: np.ndarray,
+    margins: np.ndarray,
+    y: np.ndarray,
+    gains: np.ndarray,
+    total: float,
+    work: np.ndarray,
+    system: np.ndarray,
+    side: np.ndarray,
+) -> None:
+    """Writes the Hessian (lower triangle) and minus the gradient of L / Σ y.
+
+    The unknowns are the relative changes in y, those in |c_k| / √y_k, and all phases but the last.
+    """
+    K, unit = len(y), 1 / total
+    # work = B V, with V = diag(c) S diag(c)'. The diagonal of B V B is each user's mean square error.
+    for i in range(K):
+        for j in range(K):
+            work[i, K + j] = gains[i] * S[i, j] * gains[j].conjugate() * unit
+    for i in range(K):
+        for j in range(K):
+            entry = 0j
+            for k in range(K):
+                entry += B[i, k] * work[k, K + j]
+            work[i, j] = entry
+
+    for k in range(K):
+        allowed = margins[k] * (gains[k].real ** 2 + gains[k].imag ** 2) * unit
+        for j in range(k + 1):
+            error = 0j
+            for i in range(K):
+                error += work[j, i] * B[i, k]
+            system[k, j] = 2 * (B[k, j] * error).real
+            if j == k:
+                slack = allowed - error.real - y[k] * unit
+                side[k] = slack
+                # Counting a constraint's slack as curvature sends the multiplier of an idle one to zero.
+                system[k, k] -= 2 * error.real + max(slack, 0.0)
+
+        others = 0j
+        for j in range(K):
+            mixed = 2 * (B[k, j] * work[j, k] - (allowed if j == k else 0.0))
+            pair = 2 * B[k, j] * work[j, K + k]
+            if j != k:
+                others += pair
+            system[K + k, j], system[K + k, K + j] = mixed.real, pair.real
+            if k < K - 1:
+                system[2 * K + k, j] = mixed.imag
+                system[2 * K + k, K + j] = pair.imag if j != k else -0.0
+                if j < k:
+                    system[2 * K + k, 2 * K + j] = pair.real
+        system[K + k, K + k] = -others.real
+        side[K + k] = 2 * (allowed - (B[k, k] * work[k, K + k]).real) - others.real
+        if k < K - 1:
+            system[2 * K + k, 2 * K + k] = 1e-14 * allowed - others.real
+            side[2 * K + k] = -others.imag
