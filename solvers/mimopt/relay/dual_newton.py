@@ -61,7 +61,7 @@ def dual_newton(
     exhausted = False
     if value > bound * (1 + tolerance):
         search = _Search(
-            checked(*problem), tolerance, max_iterations, value, W, list(estimates[:steps]), steps
+            problem, tolerance, max_iterations, value, W, list(estimates[:steps]), steps
         )
         search.run(seed)
         value, bound, W, y, steps = search.value, search.bound, search.W, search.y, search.steps
@@ -198,7 +198,7 @@ class _Search:
         """The last resort, for degenerate data: the general solver on at most K² variables."""
         H, G, sinr, relay_noise, user_noise = self.problem
         H, G, V, U = reduced_channels(H, G)
-        T, P = as_hqcqp(H, G, sinr=sinr, relay_noise=relay_noise, user_noise=user_noise)
+        T, P = as_hqcqp(H, G, sinr=sinr.squeeze(), relay_noise=relay_noise, user_noise=user_noise.squeeze())
         budget = self.max_steps - self.steps
         found = hqcqp.minimize(T, P, tolerance=self.tolerance, max_iterations=budget, seed=seed, trace=True)
         self._count(found.trace["bound"][1:])
