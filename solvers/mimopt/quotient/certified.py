@@ -1,0 +1,142 @@
+"""The global optimum of the vector problem (2), with a proof.
+
+Write a = x'Ax and b = x'Bx for a unit x, and p = 1/α, q = 1 - p. The weighted means satisfy
+p a + q τ ≥ a^p τ^q, with equality at the level τ = a. So
+
+    max f^p = max over τ of τ^q / h(τ),    where h(τ) = min over x of (p a + q τ) / b.
+
+1 / h(τ) is the largest eigenvalue of the pair (B, pA + qτI): a supporting line of the convex set of all
+(a, b), whose eigenvector is a feasible point. As a minimum of affine functions h is concave, so between two
+levels it lies above its chord, which bounds f there. The interval with the highest bound is split next.
+Both matrices of the pair are semidefinite, so that nothing cancels and h is accurate for any cond(A).
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimopt import checks
+from mimopt.linalg.dense import adjoint
+from mimopt.linalg.jit import kernel
+from mimopt.quotient.pencil import principal
+from mimopt.quotient.problem import Problem
+from mimopt.quotient.result import QuotientResult
+from mimopt.result import Status
+
+MOST_SPLITS = 100_000  # limits the memory that is set aside; rounding ends a search long before
+
+
+def certified(
+    A: ArrayLike,
+    B: ArrayLike,
+    alpha: float,
+    columns: int = 1,
+    *,
+    tolerance: float = 1e-8,
+    max_iterations: int = 1000,
+    trace: bool = False,
+) -> QuotientResult:
+    """The global optimum for vectors, with a proven bound.
+
+    ``tolerance`` is the relative gap between value and bound. An iteration is one eigenproblem; two more
+    come first. If rounding keeps the gap above the tolerance, the status is ``feasible``.
+    """
+    problem = Problem.checked(A, B, alpha, columns)
+    problem.require_vector("certified")
+    tolerance = checks.positive("tolerance", tolerance)
+    budget = min(checks.count("max_iterations", max_iterations), MOST_SPLITS)
+    # The optimal level is the optimum's x'Ax, which lies within the spectrum of A.
+    lowest, highest = 0.5 * problem.spectrum_A[0], 1.01 * problem.spectrum_A[-1]
+    # The rest of the tolerance is kept for the rounding on the way back to the caller's coordinates.
+    gap = max(0.9 * math.log1p(tolerance), 2 * problem.alpha * problem.rounding)
+    log_values, log_bounds = np.empty(budget + 1), np.empty(budget + 1)
+    x, n = _search(
+        problem.A, problem.B, problem.alpha, lowest, highest, gap, problem.rounding, log_values, log_bounds
+    )
+    return problem.result(
+        x,
+        status=Status.LIMIT if n == budget else Status.FEASIBLE,
+        iterations=n,
+        log_bound=float(log_bounds[n]),
+        tolerance=tolerance,
+        log_trace={"value": log_values[: n + 1], "bound": log_bounds[: n + 1]} if trace else None,
+    )
+
+
+@kernel
+def _search(
+    A: np.ndarray,
+    B: np.ndarray,
+    alpha: float,
+    lowest: float,
+    highest: float,
+    gap: float,
+    rounding: float,
+    log_values: np.ndarray,
+    log_bounds: np.ndarray,
+) -> tuple[np.ndarray, int]:
+    """The best vector (M, 1) and the number of splits. Fills in the best ln f and its bound after each."""
+    budget = len(log_values) - 1
+    # Interval i runs from level i to level right[i]. Its bound, ceilings[i], is reached at peaks[i].
+    levels, heights = np.empty(budget + 2), np.empty(budget + 2)
+    ceilings, peaks, right = np.empty(budget + 2), np.empty(budget + 2), np.empty(budget + 2, np.int64)
+    best_x, best = A, -math.inf
+    level, split, n = highest, 0, 0
+    for new in range(budget + 2):
+        levels[new] = level
+        heights[new], log_value, x = _support(A, B, alpha, level, rounding)
+        if new == 0 or log_value > best:
+            best_x, best = x, log_value
+        if new == 0:
+            level = lowest
+            continue
+        if new == 1:
+            right[new], split = 0, new
+        else:
+            right[new], right[split] = right[split], new
+        for i in (split, new):
+            ceilings[i], peaks[i] = _chord_bound(
+                alpha, levels[i], heights[i], levels[right[i]], heights[right[i]]
+            )
+        for i in range(1, new + 1):
+            if ceilings[i] > ceilings[split]:
+                split = i
+        n, level = new - 1, peaks[split]
+        log_values[n], log_bounds[n] = best, ceilings[split]
+        if ceilings[split] - best <= gap or not levels[split] < level < levels[right[split]]:
+            break
+    return best_x, n
+
+
+@kernel
+def _support(
+    A: np.ndarray, B: np.ndarray, alpha: float, level: float, rounding: float
+) -> tuple[float, float, np.ndarray]:
+    """h(τ) rounded down, and ln f at the vector (M, 1) that attains it."""
+    size = len(A)
+    mean = adjoint(A)
+    for i in range(size):
+        for j in range(size):
+            mean[i, j] *= 1 / alpha
+        mean[i, i] += (alpha - 1) / alpha * level
+    values, x = principal(B, mean, np.int64(1))
+    a, square = 0.0, 0.0
+    for i in range(size):
+        square += x[i, 0].real ** 2 + x[i, 0].imag ** 2
+        for j in range(size):
+            a += (x[i, 0].conjugate() * A[i, j] * x[j, 0]).real
+    b = values[size - 1]  # as x has unit length in the norm of the mean
+    return 1 / (b + rounding * max(b, -values[0])), alpha * math.log(b / square) - math.log(a / square), x
+
+
+@kernel
+def _chord_bound(
+    alpha: float, low: float, low_height: float, high: float, high_height: float
+) -> tuple[float, float]:
+    """The maximum of ln(τ^(α-1) / chord(τ)^α) between two levels, and the τ that reaches it."""
+    slope = (high_height - low_height) / (high - low)
+    peak = high
+    if slope > 0:
+        peak = min(max((alpha - 1) * (low_height / slope - low), low), high)
+    return alpha * math.log(peak / (low_height + slope * (peak - low))) - math.log(peak), peak

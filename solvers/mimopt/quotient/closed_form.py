@@ -1,0 +1,79 @@
+"""The two cases that the paper solves outright: equal exponents (3.1) and a square X (3.2)."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimopt import checks
+from mimopt.quotient.congruence import congruence, congruence_error
+from mimopt.quotient.pencil import principal
+from mimopt.quotient.problem import Problem
+from mimopt.quotient.result import QuotientResult
+from mimopt.result import Status
+
+
+def closed_form(
+    A: ArrayLike,
+    B: ArrayLike,
+    alpha: float,
+    columns: int = 1,
+    *,
+    tolerance: float = 1e-8,
+    trace: bool = False,
+) -> QuotientResult:
+    """The paper's exact optimum for alpha = 1 or a square X.
+
+    For α = 1 it is the product of the N largest eigenvalues of A^-1 B, and for N = M it is |B|^α / |A|.
+    The bound is that number plus its rounding error, and ``tolerance`` is the relative gap for ``optimal``.
+    """
+    problem = Problem.checked(A, B, alpha, columns)
+    tolerance = checks.positive("tolerance", tolerance)
+    size = len(problem.A)
+    if problem.columns == size:
+        X, log_bound = _square(problem)
+    elif problem.alpha == 1:
+        X, log_bound = _equal_exponents(problem)
+    else:
+        raise ValueError(
+            f"solver 'closed-form' needs alpha = 1 or columns = {size}, not alpha = {alpha} with "
+            f"columns = {columns}; use 'auto'"
+        )
+    log_trace = {"value": np.empty(1), "bound": np.array([log_bound])} if trace else None
+    return problem.result(
+        X, status=Status.FEASIBLE, iterations=0, log_bound=log_bound, tolerance=tolerance, log_trace=log_trace
+    )
+
+
+def _square(problem: Problem) -> tuple[np.ndarray, float]:
+    X = np.eye(problem.columns, dtype=np.complex128)
+    error_A, error_B = (
+        (problem.rounding + congruence_error(len(X)) * spectrum[-1] / spectrum).sum()
+        for spectrum in (problem.spectrum_A, problem.spectrum_B)
+    )
+    return X, problem.answer(X)[1] + float(problem.alpha * error_B + error_A)
+
+
+def _equal_exponents(problem: Problem) -> tuple[np.ndarray, float]:
+    size, columns = len(problem.A), problem.columns
+    _, vectors = principal(problem.B, problem.A, size)
+    # An eigensolver is accurate only relative to the largest eigenvalue, so its eigenvalues are no proof.
+    # Instead, the nearly diagonal forms of its vectors are enclosed by diagonal matrices.
+    Z = problem.basis @ (vectors / np.linalg.norm(vectors, axis=0))
+    form_A, form_B = congruence(problem.given_A, Z), congruence(problem.given_B, Z)
+    a, b = form_A.diagonal().real, form_B.diagonal().real
+    error = congruence_error(size) * size  # ‖Z‖² ≤ M
+    below = a - _radii(form_A, a) - error * problem.spectrum_A[-1]
+    above = b + _radii(form_B, np.maximum(b, a * b[columns - 1] / a[columns - 1]))
+    above += error * problem.spectrum_B[-1]
+    largest = np.sort(above / below)[-columns:]
+    log_bound = float(np.log(largest).sum()) + columns * problem.rounding if below.min() > 0 else math.inf
+    return np.ascontiguousarray(vectors[:, :columns]), log_bound
+
+
+def _radii(form: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Gershgorin radii r, for rows of the given scales: the off-diagonal part lies between ±diag(r)."""
+    off_diagonal = np.abs(form)
+    np.fill_diagonal(off_diagonal, 0)
+    roots = np.sqrt(scales)
+    return roots * (off_diagonal @ (1 / roots))

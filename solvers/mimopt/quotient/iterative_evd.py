@@ -1,0 +1,74 @@
+"""Algorithm 1 of the paper: iterative eigenvalue decomposition."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimopt import checks
+from mimopt.linalg.random import complex_gaussian
+from mimopt.quotient.pencil import orthonormalize_in_place, principal
+from mimopt.quotient.problem import Problem
+from mimopt.quotient.result import QuotientResult
+from mimopt.result import Status
+
+
+def iterative_evd(
+    A: ArrayLike,
+    B: ArrayLike,
+    alpha: float,
+    columns: int = 1,
+    *,
+    tolerance: float = 1e-4,
+    max_iterations: int = 1000,
+    min_iterations: int = 0,
+    start: ArrayLike | None = None,
+    seed: int = 0,
+    trace: bool = False,
+) -> QuotientResult:
+    """The paper's Algorithm 1 for vectors: monotone ascent to a stationary point.
+
+    x_{n+1} is the principal eigenvector of the pair (M_n, A), where, with b = x_n'Bx_n,
+    M_n = α b^(α-1) B - (α-1) b^α I. It stops once f changes by at most the fraction ``tolerance`` (the
+    paper's ε), but not before ``min_iterations`` steps. A ``start`` (M,) that is missing or lies in the
+    null space of B is replaced by a random one from ``seed``.
+    """
+    problem = Problem.checked(A, B, alpha, columns)
+    problem.require_vector("iterative-evd")
+    tolerance = checks.positive("tolerance", tolerance)
+    max_iterations = checks.count("max_iterations", max_iterations)
+    min_iterations = checks.count("min_iterations", min_iterations, 0)
+    seed = checks.count("seed", seed, 0)
+    A, B, alpha = problem.A, problem.B, problem.alpha
+    identity = np.eye(len(A))
+
+    x = _first_vector(problem, start, seed)
+    a, b = _form(A, x), _form(B, x)
+    log_values, log_eigenvalues = [alpha * math.log(b) - math.log(a)], [math.nan]
+    for n in range(1, max_iterations + 1):
+        # M_n is divided by b^α, which would overflow.
+        _, x = principal(alpha / b * B - (alpha - 1) * identity, A, 1)
+        orthonormalize_in_place(x)
+        previous_b, a, b = b, _form(A, x), _form(B, x)
+        eigenvalue = (1 + alpha * (b / previous_b - 1)) / a  # (11)
+        log_eigenvalues.append(alpha * math.log(previous_b) + math.log(eigenvalue))
+        log_values.append(alpha * math.log(b) - math.log(a))
+        converged = -math.expm1(log_values[-2] - log_values[-1]) <= tolerance
+        if converged and n >= min_iterations:
+            break
+
+    log_trace = {"value": np.array(log_values), "eigenvalue": np.array(log_eigenvalues)} if trace else None
+    status = Status.STATIONARY if converged else Status.LIMIT
+    return problem.result(x, status=status, iterations=n, log_trace=log_trace)
+
+
+def _first_vector(problem: Problem, start: ArrayLike | None, seed: int) -> np.ndarray:
+    x = None if start is None else problem.turned_start(start)
+    if x is None:
+        x = problem.turned_start(complex_gaussian(np.random.default_rng(seed), len(problem.A)))
+    # Should even that vector miss the range of B, its principal eigenvector cannot.
+    return principal(problem.B, np.eye(len(problem.B), dtype=np.complex128), 1)[1] if x is None else x
+
+
+def _form(F: np.ndarray, x: np.ndarray) -> float:
+    return float(np.vdot(x, F @ x).real)

@@ -1,0 +1,60 @@
+"""Eigenvectors of Hermitian matrices and pairs, and orthonormal bases of their spans."""
+
+import math
+
+import numpy as np
+
+from mimopt.linalg.dense import adjoint, cholesky_in_place, solve_adjoint_in_place, solve_lower_in_place
+from mimopt.linalg.eigen import eigh
+from mimopt.linalg.jit import kernel
+
+
+@kernel
+def eigenbasis(F: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rising eigenvalues (M,) of a Hermitian F, and its unit eigenvectors as columns (M, M)."""
+    values, rows = eigh(F)
+    for i in range(len(F)):
+        for j in range(i):
+            rows[i, j], rows[j, i] = rows[j, i], rows[i, j]
+    return values, rows
+
+
+@kernel
+def principal(B: np.ndarray, A: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Solves B x = λ A x for a positive definite A.
+
+    Returns all eigenvalues (M,), rising, and the eigenvectors of the ``count`` largest as the columns of
+    an (M, count) array, the largest first, with x'Ax = 1.
+    """
+    size = len(A)
+    L, half = adjoint(A), adjoint(B)  # copies, as both are Hermitian
+    cholesky_in_place(L)
+    solve_lower_in_place(L, half)
+    whitened = adjoint(half)
+    solve_lower_in_place(L, whitened)
+    values, rows = eigh(whitened)
+    X = np.empty((size, count), np.complex128)
+    for i in range(size):
+        for j in range(count):
+            X[i, j] = rows[size - 1 - j, i]
+    solve_adjoint_in_place(L, X)
+    return values, X
+
+
+@kernel
+def orthonormalize_in_place(X: np.ndarray) -> None:
+    """Gram-Schmidt, twice over so that nearly dependent columns come out orthogonal too."""
+    size, columns = X.shape
+    for j in range(columns):
+        for step in range(2 * j):
+            k = step % j
+            overlap = 0j
+            for i in range(size):
+                overlap += X[i, k].conjugate() * X[i, j]
+            for i in range(size):
+                X[i, j] -= overlap * X[i, k]
+        square = 0.0
+        for i in range(size):
+            square += X[i, j].real ** 2 + X[i, j].imag ** 2
+        for i in range(size):
+            X[i, j] *= 1 / math.sqrt(square)

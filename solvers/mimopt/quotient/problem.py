@@ -1,0 +1,149 @@
+"""The checked problem in the coordinates that all solvers work in, and the way back to a result."""
+
+import math
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimopt import checks
+from mimopt.linalg.dense import product
+from mimopt.linalg.eigen import EPSILON
+from mimopt.linalg.jit import kernel
+from mimopt.quotient.congruence import congruence, congruence_error, normalize_in_place
+from mimopt.quotient.objective import checked_objective, checked_point, log_determinant
+from mimopt.quotient.pencil import eigenbasis, orthonormalize_in_place
+from mimopt.quotient.result import QuotientResult
+from mimopt.result import Status, Trace
+
+LOG_LARGEST = math.log(sys.float_info.max)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Problem (1), scaled to entries near 1 and turned into the eigenbasis of A.
+
+    There A is diagonal up to rounding, so x'Ax is a sum of positive terms and the Cholesky factor of
+    A + sI is accurate whatever cond(A) is. What error the turn leaves is taken from A and added to B,
+    so a bound for these matrices holds for the caller's.
+    """
+
+    A: np.ndarray
+    B: np.ndarray
+    alpha: float
+    columns: int
+    basis: np.ndarray  # the eigenvectors of A, as columns
+    given_A: np.ndarray  # scaled, but not turned
+    given_B: np.ndarray
+    spectrum_A: np.ndarray  # rising eigenvalues
+    spectrum_B: np.ndarray
+    log_scale: float  # the caller's ln f minus the scaled one
+    rounding: float  # the relative error allowed for in a product, a factorisation or a largest eigenvalue
+
+    @classmethod
+    def checked(cls, A: ArrayLike, B: ArrayLike, alpha: float, columns: int) -> "Problem":
+        """Raises a ValueError unless A is positive definite and B is semidefinite with rank(B) ≥ N."""
+        A, B, alpha = checked_objective(A, B, alpha)
+        size, columns = len(A), checks.count("columns", columns)
+        if columns > size:
+            raise ValueError(f"columns must be at most the size of A and B, {size}, not {columns}")
+        log_scale = columns * (alpha * normalize_in_place(B) - normalize_in_place(A))
+        (spectrum_A, basis), (spectrum_B, _) = eigenbasis(A), eigenbasis(B)
+        rounding = 8 * size * EPSILON
+        _check_spectra(spectrum_A, spectrum_B, columns, rounding / 2)
+        error = congruence_error(size)
+        turned_A, turned_B = _turn(A, basis, -error * spectrum_A[-1]), _turn(B, basis, error * spectrum_B[-1])
+        return cls(
+            turned_A, turned_B, alpha, columns, basis, A, B, spectrum_A, spectrum_B, log_scale, rounding
+        )
+
+    def require_vector(self, solver: str) -> None:
+        """Refuses the matrix case on behalf of a vector solver."""
+        if self.columns > 1:
+            raise ValueError(f"solver {solver!r} needs columns = 1, not {self.columns}; use 'grassmann'")
+
+    def turned_start(self, start: ArrayLike) -> np.ndarray | None:
+        """The caller's start as an isometry (M, N) in these coordinates; None if X'BX is singular."""
+        X = checked_point("start", start, len(self.A))
+        if X.shape[1] != self.columns:
+            raise ValueError(f"start must have {self.columns} column(s), but has {X.shape[1]}")
+        normalize_in_place(X)
+        orthonormalize_in_place(X)
+        if not np.isfinite(X).all():
+            return None
+        if eigenbasis(congruence(self.given_B, X))[0][0] <= self.rounding / 2 * self.spectrum_B[-1]:
+            return None
+        return self.basis.conj().T @ X
+
+    def answer(self, X: np.ndarray) -> tuple[np.ndarray, float]:
+        """An isometry onto the span of X (M, N) in the caller's coordinates, and its scaled ln f."""
+        isometry = product(self.basis, X)
+        orthonormalize_in_place(isometry)
+        log_b, log_a = log_determinant(self.given_B, isometry), log_determinant(self.given_A, isometry)
+        return isometry, self.alpha * log_b - log_a
+
+    def result(
+        self,
+        X: np.ndarray,
+        *,
+        status: Status,
+        iterations: int,
+        log_bound: float | None = None,
+        tolerance: float = 0.0,
+        log_trace: Trace | None = None,
+    ) -> QuotientResult:
+        """The result at the span of X, from scaled logarithms.
+
+        ``status`` gives way to ``optimal`` if the bound is within the relative ``tolerance`` of the value.
+        """
+        isometry, log_value = self.answer(X)
+        if log_bound is not None:
+            # The logarithms are rounded too, by an amount that grows with their size.
+            log_bound += 4 * EPSILON * (abs(log_bound) + abs(self.log_scale))
+            if log_bound - log_value <= math.log1p(tolerance):
+                status = Status.OPTIMAL
+        trace = None
+        if log_trace is not None:
+            log_trace["value"][-1] = log_value
+            if log_bound is not None:
+                log_trace["bound"] = np.maximum(log_trace["bound"], log_bound)
+            trace = {f"log_{name}": logs + self.log_scale for name, logs in log_trace.items()}
+            trace |= {name: np.array([_exp(log) for log in trace[f"log_{name}"]]) for name in log_trace}
+        log_value += self.log_scale
+        log_bound = None if log_bound is None else log_bound + self.log_scale
+        return QuotientResult(
+            x=isometry[:, 0] if self.columns == 1 else isometry,
+            value=_exp(log_value),
+            log_value=log_value,
+            bound=None if log_bound is None else _exp(log_bound),
+            log_bound=log_bound,
+            status=status,
+            iterations=iterations,
+            trace=trace,
+        )
+
+
+def _check_spectra(of_A: np.ndarray, of_B: np.ndarray, columns: int, noise: float) -> None:
+    if of_A[0] <= noise * of_A[-1]:
+        cause = (
+            "a negative eigenvalue" if of_A[0] < -noise * of_A[-1] else "an eigenvalue of 0 within rounding"
+        )
+        raise ValueError(f"A is not positive definite: it has {cause}")
+    if of_B[0] < -checks.HERMITIAN_TOLERANCE * of_B[-1]:
+        raise ValueError("B is not positive semidefinite: it has a negative eigenvalue")
+    if of_B[-columns] <= noise * of_B[-1]:
+        rank = np.count_nonzero(of_B > noise * of_B[-1])
+        raise ValueError(f"B has rank {rank}, less than columns = {columns}, so |X'BX| is 0 for every X")
+
+
+@kernel
+def _turn(F: np.ndarray, basis: np.ndarray, shift: float) -> np.ndarray:
+    turned = congruence(F, basis)
+    for i in range(len(F)):
+        turned[i, i] += shift
+    return turned
+
+
+def _exp(log: float) -> float:
+    return math.inf if log > LOG_LARGEST else math.exp(log)
