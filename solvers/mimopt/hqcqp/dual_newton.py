@@ -55,9 +55,8 @@ def offer_best_in_span(problem: Problem, basis: np.ndarray, tolerance: float) ->
     problem.offer_point(basis @ z)
     value, bound = rows[steps - 1]
     if value > bound * (1 + tolerance):
-        X, _ = _relax_in_span(C, problem.sizes, tolerance)
-        for z in directions(C, X, seed=0):
-            problem.offer_point(basis @ z)
+        X, _ = solve_relaxation(C, problem.sizes, tolerance)
+        problem.offer_points((basis @ z for z in directions(C, X, seed=0)), tolerance)
 
 
 def _safeguard(
@@ -69,40 +68,33 @@ def _safeguard(
     matches the large one to second order. Returns the value and the bound after each round.
     """
     K, N = problem.C.shape[:2]
-    basis = np.eye(N, dtype=complex) if N <= SMALL + K else np.empty((N, 0), complex)
-    if basis.shape[1] < N:
-        basis = _extend(basis, problem.C, *np.linalg.eigh(combine(problem.C, weights)))
+    if N <= SMALL + K:
+        basis = np.eye(N, dtype=complex)
+    else:
+        basis = _extend(np.empty((N, 0), complex), problem.C, *np.linalg.eigh(combine(problem.C, weights)))
     history = []
     for remaining in reversed(range(budget)):
         whole = basis.shape[1] == N
         C = restrict(problem.C, basis)
-        if whole:
-            X, y = solve_relaxation(problem.C, problem.sizes, 0.02 * tolerance, problem.offer_certificate)
-            C, basis = problem.C, np.eye(N, dtype=complex)
-        else:
-            X, y = _relax_in_span(C, problem.sizes, tolerance)
+        X, y = solve_relaxation(C, problem.sizes, tolerance, problem.offer_certificate if whole else None)
         values, vectors = np.linalg.eigh(combine(problem.C, y))
         problem.offer_weights(y, values[0])
         # I + Σ y_i C_i ⪰ 0 holds on the subspace; once it holds everywhere, the relaxation is solved.
         last = whole or not remaining or values[0] >= -1 - 0.1 * tolerance
-        if problem.bound < math.inf and (last or K <= 3):
-            for z in directions(C, X, seed):
-                problem.offer_point(basis @ z)
-                if problem.is_settled(tolerance):
-                    break
+        if last or K <= 3:
+            problem.offer_points((basis @ z for z in directions(C, X, seed)), tolerance)
+        if last and K <= 3 and not problem.is_settled(tolerance):
+            # Rounding in a strong constraint spoilt the point: spend part of the tolerance on a margin.
+            margins = problem.sizes * (0.3 * tolerance / (y @ problem.sizes))
+            C += margins[:, None, None] * np.eye(len(X))
+            X, _ = solve_relaxation(C, problem.sizes, tolerance)
+            problem.offer_points((basis @ z for z in directions(C, X, seed)), tolerance)
         history.append((problem.value, problem.bound))
         if last or problem.is_settled(tolerance):
             break
-        known = basis.shape[1]
-        basis = _extend(basis, problem.C, values, vectors)
-        if basis.shape[1] == known:  # only rounding is left
-            basis = np.eye(N, dtype=complex)
+        grown = _extend(basis, problem.C, values, vectors)
+        basis = grown if grown.shape[1] > basis.shape[1] else np.eye(N, dtype=complex)
     return history
-
-
-def _relax_in_span(C: np.ndarray, sizes: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """The relaxation of restricted forms. That it is infeasible proves nothing, so a huge y just ends it."""
-    return solve_relaxation(C, sizes, 0.02 * tolerance, lambda y: ROUNDING * (y @ sizes) > 10)
 
 
 def _extend(basis: np.ndarray, C: np.ndarray, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mimopt.hqcqp.newton import mix
-from mimopt.hqcqp.problem import combine
+from mimopt.hqcqp.problem import ROUNDING, combine
 from mimopt.linalg.dense import cholesky_in_place, solve_adjoint_in_place, solve_lower_in_place
 from mimopt.linalg.jit import kernel
 from mimopt.linalg.saddle import factor_saddle, solve_saddle
@@ -19,11 +19,15 @@ MAX_STEPS = 100
 
 
 def solve_relaxation(
-    C: np.ndarray, sizes: np.ndarray, tolerance: float, is_certificate: Callable[[np.ndarray], bool]
+    C: np.ndarray,
+    sizes: np.ndarray,
+    tolerance: float,
+    is_certificate: Callable[[np.ndarray], bool] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The solution X of (3) and its multipliers y, for F(y) = I + Σ y_i C_i.
 
-    If (3) is infeasible, y grows until ``is_certificate`` accepts it.
+    The gap ends well within ``tolerance``. If (3) is infeasible, y grows until ``is_certificate`` accepts
+    it or, without that test, until only rounding separates Σ y_i C_i from a semidefinite matrix.
     """
     K, N = C.shape[:2]
     unit = sizes.min()  # the weakest constraint sets the scale of X and y
@@ -38,11 +42,13 @@ def solve_relaxation(
         error = central_step(F, slopes, no_curvature, y, X, slack, change)
         if error < best[0] or not best[0] < 1e-3:
             best = error, start
-        if not error > tolerance or not np.isfinite(change).all():
+        if not error > 0.02 * tolerance or not np.isfinite(change).all():
             break
         y = y * (1 + change)
         size = y @ sizes
-        if size > 1e40 or (size > 1e4 and is_certificate(y / unit)):
+        if size > (1e40 if is_certificate else 10 / ROUNDING):
+            break
+        if is_certificate and size > 1e4 and is_certificate(y / unit):
             break
     return best[1] / unit, y / unit
 

@@ -1,6 +1,7 @@
 """The problem, its whitened form, and the checks that turn a solver's output into a claim."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,9 @@ from mimopt.result import Result, Status, Trace
 
 ROUNDING = 1e-12
 """An eigenvalue this close to zero, relative to the entries of its matrix, counts as zero."""
+
+ALLOWANCE = 1e-15
+"""The rounding error of a quadratic form, relative to the sum of its terms' magnitudes."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,14 +59,19 @@ class Problem:
     def offer_point(self, z: np.ndarray) -> None:
         """Keeps the shortest feasible multiple of the whitened direction z, if it is the best so far."""
         x = (z.conj() @ self._whitener).conj()
-        forms = quadratic_forms(self.P, x)
-        # A form that is negative by rounding alone would give a huge point that is not feasible.
-        if not (forms < -1e-14 * quadratic_forms(np.abs(self.P), np.abs(x))).all():
+        # The allowance keeps x feasible for whoever sums its forms in another order.
+        worst = (quadratic_forms(self.P, x) + ALLOWANCE * quadratic_forms(np.abs(self.P), np.abs(x))).max()
+        if not worst < 0:
             return
-        x /= math.sqrt(-forms.max())
+        x /= math.sqrt(-worst)
         value = float(quadratic_forms(self.T, x))
         if value < self.value:
             self.value, self.x = value, x
+
+    def offer_points(self, directions: Iterator[np.ndarray], tolerance: float) -> None:
+        """Offers one direction after another, for as long as the gap is open."""
+        while not self.is_settled(tolerance) and (z := next(directions, None)) is not None:
+            self.offer_point(z)
 
     def offer_weights(self, weights: np.ndarray, lowest: float | None = None) -> None:
         """Keeps the bound or certificate that weights μ ≥ 0 give. ``lowest`` is λmin(Σ μ_i C_i) if known."""

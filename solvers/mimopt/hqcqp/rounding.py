@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mimopt.hqcqp.problem import quadratic_forms, restrict
+from mimopt.hqcqp.problem import norm_bounds, quadratic_forms, restrict
 
 DRAWS = 400  # random combinations of the factors of X
 STARTS = 8  # the best of them, from which a local search starts
@@ -23,10 +23,15 @@ def directions(C: np.ndarray, X: np.ndarray, seed: int) -> Iterator[np.ndarray]:
         yield _merge_factors(C, factors)
         return
 
+    # In units where the tightest constraint that X meets reads tr(C_i X) = -1.
+    tightest = np.einsum("ar,kar->k", factors.conj(), C @ factors).real
+    C = C / (-tightest[tightest < 0].max(initial=-np.abs(C).max()) or 1.0)
+
     # Random phases keep tr X, and keep every form that is diagonal in these factors.
     rng = np.random.default_rng(seed)
     draws = factors @ np.exp(2j * math.pi * rng.random((factors.shape[1], DRAWS)))
-    worst = (draws.conj() * (C @ draws)).sum(1).real.max(0)
+    forms = (draws.conj() * (C @ draws)).sum(1).real
+    worst = np.where(forms < 0, forms, forms / norm_bounds(C)[:, None]).max(0)
     ranked = draws.T[np.argsort(worst)]
     yield ranked[0]
     # The best draws tend to share one basin, so the later starts reach further down the ranking.
@@ -56,32 +61,23 @@ def _merge_factors(C: np.ndarray, factors: np.ndarray) -> np.ndarray:
 
 
 def _refine(C: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """A local solution of (5), the least max_i u'C_i u over unit vectors, from a start that may be infeasible."""
+    """A local solution of (2) by sequential quadratic programming, from a start that may be infeasible."""
     from scipy.optimize import minimize  # slow to import, and needed only here
 
-    z = z / np.linalg.norm(z)
-    C = C / (np.abs(quadratic_forms(C, z)).min() + 1e-2 * np.abs(C).max((1, 2)).min() + 1e-300)
-
-    # The variables are the real and imaginary parts of u, then a level above all the forms.
-    def room(point: np.ndarray) -> np.ndarray:
-        u = point[:-1].view(complex)
-        return point[-1] - quadratic_forms(C, u) / (point[:-1] @ point[:-1])
-
-    def room_slopes(point: np.ndarray) -> np.ndarray:
-        parts = point[:-1]
-        images, square = (C @ parts.view(complex)).view(float), parts @ parts
-        slopes = np.ones((len(C), len(point)))
-        slopes[:, :-1] = (np.outer(images @ parts / square, parts) - images) * (2 / square)
-        return slopes
-
-    start = np.append(z.view(float), quadratic_forms(C, z).max())
-    upwards = np.eye(len(start))[-1]
+    # The variables are the real and imaginary parts of z / length; each constraint has a slope near 1.
+    length = np.linalg.norm(z)
+    slopes = np.linalg.norm(C @ (z / length), axis=1) + 1e-3 / length**2
+    C, demands = C / slopes[:, None, None], 1 / (slopes * length**2) + 1e-10
     found = minimize(
-        lambda point: (point[-1], upwards),
-        start,
+        lambda parts: (0.5 * parts @ parts, parts),
+        (z / length).view(float),
         jac=True,
         method="SLSQP",
-        constraints={"type": "ineq", "fun": room, "jac": room_slopes},
-        options={"ftol": 1e-11, "maxiter": 200},
+        constraints={
+            "type": "ineq",
+            "fun": lambda parts: -quadratic_forms(C, parts.view(complex)) - demands,
+            "jac": lambda parts: -2 * (C @ parts.view(complex)).view(float),
+        },
+        options={"ftol": 1e-11, "maxiter": 100},
     )
-    return found.x[:-1].view(complex)
+    return found.x.view(complex)

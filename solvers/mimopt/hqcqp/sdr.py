@@ -26,7 +26,7 @@ def sdr(
     *,
     conic_solver: ConicSolver = "scs",
     tolerance: float = 1e-6,
-    max_iterations: int = 100_000,
+    max_iterations: int = 20_000,
     seed: int = 0,
     trace: bool = False,
 ) -> HqcqpResult:
@@ -41,14 +41,16 @@ def sdr(
     seed = checks.count("seed", seed, minimum=0)
     problem = Problem(T, P)
 
-    program, Z, rows = relaxation(problem.C)
-    iterations = solve(program, conic_solver, 0.01 * tolerance, max_iterations)
-    if Z.value is not None and np.isfinite(Z.value).all():
-        _offer_duals(problem, rows)
-        for z in directions(problem.C, Z.value, seed):
-            problem.offer_point(z)
-            if problem.is_settled(tolerance):
-                break
+    # Conic solvers are slow to see that one constraint is impossible on its own, and that case is common.
+    for weights in np.eye(len(problem.C)):
+        problem.offer_weights(weights)
+    iterations = 0
+    if problem.bound < np.inf:
+        program, Z, rows = relaxation(problem.C)
+        iterations = solve(program, conic_solver, 0.01 * tolerance, max_iterations)
+        if Z.value is not None and np.isfinite(Z.value).all():
+            _offer_duals(problem, rows)
+            problem.offer_points(directions(problem.C, Z.value, seed), tolerance)
     if problem.x is None and problem.bound < np.inf:
         program, rows = _least_violation(problem.C)
         iterations += solve(program, conic_solver, 1e-10, max_iterations)

@@ -19,16 +19,24 @@ import numpy as np
 from mimopt.linalg.dense import cholesky_in_place
 from mimopt.linalg.jit import kernel
 
+LOWEST_SINR = 1e-6  # F is then a difference of numbers near 1, with too few digits left for a proof
+
+
+@kernel
+def row_energy(rows: np.ndarray, k: int) -> float:
+    """The squared norm of row k."""
+    energy = 0.0
+    for a in range(rows.shape[1]):
+        energy += rows[k, a].real ** 2 + rows[k, a].imag ** 2
+    return energy
+
 
 @kernel
 def orthonormalize(rows: np.ndarray, lower: np.ndarray) -> None:
     """Modified Gram-Schmidt: overwrites ``rows`` with Q and ``lower`` with L, where rows = L Q."""
     K, width = rows.shape
     for k in range(K):
-        square = 0.0
-        for a in range(width):
-            square += rows[k, a].real ** 2 + rows[k, a].imag ** 2
-        length = math.sqrt(square)
+        length = math.sqrt(row_energy(rows, k))
         lower[k, k] = length
         inverse = 1 / length if length > 0 else 0.0
         for a in range(width):

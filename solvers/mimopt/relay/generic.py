@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from mimopt import hqcqp
@@ -25,7 +24,7 @@ def eigen_search(
     """The paper's dichotomous and alternating search on all M² variables, for up to three users."""
     T, P = as_hqcqp(H, G, sinr=sinr, relay_noise=relay_noise, user_noise=user_noise)
     solve = hqcqp.SOLVERS["eigen-search"]
-    return as_relay(
+    return _as_relay(
         solve(T, P, interval=interval, tolerance=tolerance, max_iterations=max_iterations, trace=trace)
     )
 
@@ -39,24 +38,18 @@ def sdr(
     *,
     conic_solver: ConicSolver = "scs",
     tolerance: float = 1e-6,
-    max_iterations: int = 100_000,
+    max_iterations: int = 20_000,
     seed: int = 0,
     trace: bool = False,
 ) -> RelayResult:
     """Semidefinite relaxation on all M² variables, the paper's baseline (needs the extra `sdr`)."""
     T, P = as_hqcqp(H, G, sinr=sinr, relay_noise=relay_noise, user_noise=user_noise)
     options = {"tolerance": tolerance, "max_iterations": max_iterations, "seed": seed, "trace": trace}
-    return as_relay(hqcqp.SOLVERS["sdr"](T, P, conic_solver=conic_solver, **options))
+    return _as_relay(hqcqp.SOLVERS["sdr"](T, P, conic_solver=conic_solver, **options))
 
 
-def as_relay(result: hqcqp.HqcqpResult) -> RelayResult:
+def _as_relay(result: hqcqp.HqcqpResult) -> RelayResult:
     """The same result with x as a square precoder."""
     fields = dict(vars(result))
     x = fields.pop("x")
     return RelayResult(**fields, precoder=None if x is None else x.reshape(math.isqrt(len(x)), -1))
-
-
-def reduced_channels(H: np.ndarray, G: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """U'H, G V, V and U: the same problem with at most K antennas, whose precoder X gives W = V X U'."""
-    U, V = np.linalg.qr(H)[0], np.linalg.qr(G.conj().T)[0]
-    return U.conj().T @ H, G @ V, V, U

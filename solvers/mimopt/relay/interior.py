@@ -1,4 +1,4 @@
-"""The central path of the K x K dual: the relaxation's bound, or a certificate, when Newton's method has neither."""
+"""The central path of the K x K dual, which leads to the relaxation's bound or to a certificate."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from mimopt.hqcqp.interior import central_step
 from mimopt.linalg.jit import kernel
-from mimopt.relay.dual import dual_matrix, is_dual_feasible, mmse_errors
+from mimopt.relay.dual import dual_matrix, is_dual_feasible, mmse_errors, row_energy
 
 # Multipliers that are feasible at this signal-to-noise ratio (200 dB) have Σ y_k P_k ⪰ 0 to rounding.
 UNBOUNDED = 1e20
@@ -33,8 +33,7 @@ def follow_path(
     curvature, strengths = np.zeros((K, K)), np.zeros(K)
     slack, change, trial = np.zeros(K), np.zeros(K), np.zeros(K)
     for k in range(K):
-        for j in range(K):
-            strengths[k] += second_hop[k, j].real ** 2 + second_hop[k, j].imag ** 2
+        strengths[k] = row_energy(second_hop, k)
     # Start from a share of what each user would need alone.
     for _ in range(60):
         for k in range(K):
@@ -61,21 +60,18 @@ def follow_path(
             return count + 1, False
 
         # The step was made for the tangent of F, which lies above F itself.
-        for attempt in range(41):
-            if attempt == 40:
-                return count + 1, False
+        for _ in range(40):
             for k in range(K):
-                trial[k] = y[k] * (1 + 1.02 * change[k]) if change[k] > 0 else y[k] * (1 + change[k])
+                trial[k] = y[k] * (1 + 1.015 * change[k])  # a little beyond, to stay off the boundary
             if is_dual_feasible(second_hop, S, margins, trial):
-                for k in range(K):
-                    trial[k] = y[k] * (1 + change[k])
-                if is_dual_feasible(second_hop, S, margins, trial):
-                    break
+                break
             for k in range(K):
-                change[k] *= 0.6
+                change[k] *= 0.7
+        else:
+            return count + 1, False
         largest = 0.0
         for k in range(K):
-            y[k] = trial[k]
+            y[k] *= 1 + change[k]
             largest = max(largest, y[k] * strengths[k])
             for j in range(K):
                 X[k, j] *= math.sqrt((1 + change[k]) * (1 + change[j]))

@@ -55,6 +55,12 @@ def as_hqcqp(
     return T.reshape(M * M, M * M), P.reshape(K, M * M, M * M)
 
 
+def reduced_channels(H: np.ndarray, G: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """U'H, G V, V and U: the same problem with at most K antennas, whose precoder X gives W = V X U'."""
+    U, V = np.linalg.qr(H)[0], np.linalg.qr(G.conj().T)[0]
+    return U.conj().T @ H, G @ V, V, U
+
+
 def checked(
     H: ArrayLike, G: ArrayLike, sinr: ArrayLike, relay_noise: float, user_noise: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray]:

@@ -11,7 +11,9 @@ import numpy as np
 
 from mimopt.linalg.jit import kernel
 from mimopt.linalg.saddle import factor_saddle, solve_saddle
-from mimopt.relay.dual import mmse_errors
+from mimopt.relay.dual import mmse_errors, row_energy
+
+NEWTON_STEPS = 25  # the most from one start; about four are usual
 
 
 @kernel
@@ -22,10 +24,7 @@ def initial_guess(
     K = len(y)
     B, work = np.empty((K, K), np.complex128), np.empty((K, 2 * K), np.complex128)
     for k in range(K):
-        strength = 0.0
-        for j in range(K):
-            strength += second_hop[k, j].real ** 2 + second_hop[k, j].imag ** 2
-        y[k] = 2 * (S[k, k].real / margins[k] - 1) / strength
+        y[k] = 2 * (S[k, k].real / margins[k] - 1) / row_energy(second_hop, k)
     for _ in range(8):
         mmse_errors(second_hop, y, work, B)
         settled = True
@@ -65,6 +64,7 @@ def find_saddle(
     K = len(y)
     B, work = np.empty((K, K), np.complex128), np.empty((K, 2 * K), np.complex128)
     system, step = np.empty((3 * K - 1, 3 * K - 1)), np.empty(3 * K)
+    slack, stiffness = np.empty(K), np.empty(K)  # of each user's constraint and of its phase
     for count in range(max_steps):
         total = 0.0
         for k in range(K):
@@ -73,9 +73,8 @@ def find_saddle(
             estimates[count] = total
         mmse_errors(second_hop, y, work, B)
         _newton_system(B, S, margins, y, gains, total, work, system, step)
-        for k in range(K):  # work is free again: keep how stiff each phase is, and whether y_k is dying out
-            stiffness = abs(system[K + k, K + k]) * total / y[k]
-            work[k, 0] = complex(stiffness, step[k] * total / y[k])
+        for k in range(K):
+            slack[k], stiffness[k] = step[k] * total / y[k], abs(system[K + k, K + k]) * total / y[k]
         factor_saddle(system, K)
         solve_saddle(system, step)
         step[3 * K - 1] = 0  # a common phase changes nothing, so the last one stays
@@ -86,8 +85,9 @@ def find_saddle(
         damping = min(1.0, 0.7 / largest_turn)
         for k in range(K):
             turn = damping * step[2 * K + k]
-            if not (work[k, 0].imag > 1e-4 and y[k] < 0.01 * tolerance * total):
-                error += step[k] ** 2 + step[K + k] ** 2 + work[k, 0].real * turn**2
+            idle = slack[k] > 1e-4 and y[k] < 0.01 * tolerance * total
+            if not idle:
+                error += step[k] ** 2 + step[K + k] ** 2 + stiffness[k] * turn**2
             growth = min(max(1 + step[k], 0.05), 4.0)
             stretch = min(max(1 + 2 * step[K + k], 0.3), 4.0)
             y[k] *= growth
@@ -148,7 +148,7 @@ def _newton_system(
             system[K + k, j], system[K + k, K + j] = mixed.real, pair.real
             if k < K - 1:
                 system[2 * K + k, j] = mixed.imag
-                system[2 * K + k, K + j] = pair.imag if j != k else -0.0
+                system[2 * K + k, K + j] = pair.imag if j != k else 0.0
                 if j < k:
                     system[2 * K + k, 2 * K + j] = pair.real
         system[K + k, K + k] = -others.real
