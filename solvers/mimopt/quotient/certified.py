@@ -17,7 +17,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mimopt import checks
-from mimopt.linalg.dense import adjoint
 from mimopt.linalg.jit import kernel
 from mimopt.quotient.pencil import principal
 from mimopt.quotient.problem import Problem
@@ -84,8 +83,9 @@ def _search(
     best_x, best = A, -math.inf
     level, split, n = highest, 0, 0
     for new in range(budget + 2):
-        levels[new] = level
-        heights[new], log_value, x = _support(A, B, alpha, level, rounding)
+        values, x = principal(B, _mean(A, alpha, level), np.int64(1))  # a literal 1 would compile it anew
+        levels[new], heights[new] = level, 1 / (values[-1] + rounding * max(values[-1], -values[0]))
+        log_value = _log_value(A, values[-1], alpha, x)
         if new == 0 or log_value > best:
             best_x, best = x, log_value
         if new == 0:
@@ -110,24 +110,25 @@ def _search(
 
 
 @kernel
-def _support(
-    A: np.ndarray, B: np.ndarray, alpha: float, level: float, rounding: float
-) -> tuple[float, float, np.ndarray]:
-    """h(τ) rounded down, and ln f at the vector (M, 1) that attains it."""
-    size = len(A)
-    mean = adjoint(A)
-    for i in range(size):
-        for j in range(size):
-            mean[i, j] *= 1 / alpha
+def _mean(A: np.ndarray, alpha: float, level: float) -> np.ndarray:
+    """pA + qτI."""
+    mean = np.empty(A.shape, np.complex128)
+    for i in range(len(A)):
+        for j in range(len(A)):
+            mean[i, j] = A[i, j] * (1 / alpha)
         mean[i, i] += (alpha - 1) / alpha * level
-    values, x = principal(B, mean, np.int64(1))
+    return mean
+
+
+@kernel
+def _log_value(A: np.ndarray, b: float, alpha: float, x: np.ndarray) -> float:
+    """ln f in the direction of x (M, 1), where x'Bx = b."""
     a, square = 0.0, 0.0
-    for i in range(size):
+    for i in range(len(A)):
         square += x[i, 0].real ** 2 + x[i, 0].imag ** 2
-        for j in range(size):
+        for j in range(len(A)):
             a += (x[i, 0].conjugate() * A[i, j] * x[j, 0]).real
-    b = values[size - 1]  # as x has unit length in the norm of the mean
-    return 1 / (b + rounding * max(b, -values[0])), alpha * math.log(b / square) - math.log(a / square), x
+    return alpha * math.log(b / square) - math.log(a / square)
 
 
 @kernel

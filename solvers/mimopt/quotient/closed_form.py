@@ -56,10 +56,9 @@ def _square(problem: Problem) -> tuple[np.ndarray, float]:
 
 def _equal_exponents(problem: Problem) -> tuple[np.ndarray, float]:
     size, columns = len(problem.A), problem.columns
-    _, vectors = principal(problem.B, problem.A, size)
-    # An eigensolver is accurate only relative to the largest eigenvalue, so its eigenvalues are no proof.
-    # Instead, the nearly diagonal forms of its vectors are enclosed by diagonal matrices.
-    Z = problem.basis @ (vectors / np.linalg.norm(vectors, axis=0))
+    vectors = _eigenvectors(problem.B, problem.A, columns)
+    # Computed eigenvalues are no proof. Diagonal matrices that enclose the forms of the vectors are.
+    Z = problem.basis @ vectors
     form_A, form_B = congruence(problem.given_A, Z), congruence(problem.given_B, Z)
     a, b = form_A.diagonal().real, form_B.diagonal().real
     error = congruence_error(size) * size  # ‖Z‖² ≤ M
@@ -69,6 +68,22 @@ def _equal_exponents(problem: Problem) -> tuple[np.ndarray, float]:
     largest = np.sort(above / below)[-columns:]
     log_bound = float(np.log(largest).sum()) + columns * problem.rounding if below.min() > 0 else math.inf
     return np.ascontiguousarray(vectors[:, :columns]), log_bound
+
+
+def _eigenvectors(B: np.ndarray, A: np.ndarray, wanted: int) -> np.ndarray:
+    """All unit eigenvectors of the pair as columns, the principal one first.
+
+    An eigensolver is accurate only relative to the largest eigenvalue. If a ``wanted`` one lies far below
+    that, the pair is solved again without the leading vectors.
+    """
+    values, vectors = principal(B, A, len(A))
+    vectors /= np.linalg.norm(vectors, axis=0)
+    resolved = max(int(np.count_nonzero(values > 1e-3 * values[-1])), 1)
+    if resolved < wanted:
+        rest = np.ascontiguousarray(vectors[:, resolved:])
+        rest = rest @ _eigenvectors(congruence(B, rest), congruence(A, rest), wanted - resolved)
+        vectors[:, resolved:] = rest / np.linalg.norm(rest, axis=0)
+    return vectors
 
 
 def _radii(form: np.ndarray, scales: np.ndarray) -> np.ndarray:

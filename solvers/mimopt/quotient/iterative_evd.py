@@ -50,7 +50,7 @@ def iterative_evd(
         _, x = principal(alpha / b * B - (alpha - 1) * identity, A, 1)
         orthonormalize_in_place(x)
         previous_b, a, b = b, _form(A, x), _form(B, x)
-        eigenvalue = (1 + alpha * (b / previous_b - 1)) / a  # (11)
+        eigenvalue = (alpha * b / previous_b - (alpha - 1)) / a  # (11)
         log_eigenvalues.append(alpha * math.log(previous_b) + math.log(eigenvalue))
         log_values.append(alpha * math.log(b) - math.log(a))
         converged = -math.expm1(log_values[-2] - log_values[-1]) <= tolerance

@@ -52,7 +52,6 @@ def checked_point(name: str, value: Any, size: int) -> np.ndarray:
     return point.reshape(size, -1)
 
 
-@kernel
 def log_determinant(F: np.ndarray, X: np.ndarray) -> float:
     """ln|X'FX|, or -inf if X'FX is not positive definite."""
     form = congruence(F, X)

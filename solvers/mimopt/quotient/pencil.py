@@ -9,14 +9,10 @@ from mimopt.linalg.eigen import eigh
 from mimopt.linalg.jit import kernel
 
 
-@kernel
 def eigenbasis(F: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rising eigenvalues (M,) of a Hermitian F, and its unit eigenvectors as columns (M, M)."""
     values, rows = eigh(F)
-    for i in range(len(F)):
-        for j in range(i):
-            rows[i, j], rows[j, i] = rows[j, i], rows[i, j]
-    return values, rows
+    return values, rows.T.copy()
 
 
 @kernel

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from mimopt import checks
 from mimopt.linalg.dense import product
-from mimopt.linalg.eigen import EPSILON
-from mimopt.linalg.jit import kernel
+from mimopt.linalg.eigen import EPSILON, eigh
 from mimopt.quotient.congruence import congruence, congruence_error, normalize_in_place
 from mimopt.quotient.objective import checked_objective, checked_point, log_determinant
 from mimopt.quotient.pencil import eigenbasis, orthonormalize_in_place
@@ -49,7 +48,7 @@ class Problem:
         if columns > size:
             raise ValueError(f"columns must be at most the size of A and B, {size}, not {columns}")
         log_scale = columns * (alpha * normalize_in_place(B) - normalize_in_place(A))
-        (spectrum_A, basis), (spectrum_B, _) = eigenbasis(A), eigenbasis(B)
+        (spectrum_A, basis), (spectrum_B, _) = eigenbasis(A), eigh(B)
         rounding = 8 * size * EPSILON
         _check_spectra(spectrum_A, spectrum_B, columns, rounding / 2)
         error = congruence_error(size)
@@ -72,7 +71,7 @@ class Problem:
         orthonormalize_in_place(X)
         if not np.isfinite(X).all():
             return None
-        if eigenbasis(congruence(self.given_B, X))[0][0] <= self.rounding / 2 * self.spectrum_B[-1]:
+        if eigh(congruence(self.given_B, X))[0][0] <= self.rounding / 2 * self.spectrum_B[-1]:
             return None
         return self.basis.conj().T @ X
 
@@ -137,11 +136,9 @@ def _check_spectra(of_A: np.ndarray, of_B: np.ndarray, columns: int, noise: floa
         raise ValueError(f"B has rank {rank}, less than columns = {columns}, so |X'BX| is 0 for every X")
 
 
-@kernel
 def _turn(F: np.ndarray, basis: np.ndarray, shift: float) -> np.ndarray:
     turned = congruence(F, basis)
-    for i in range(len(F)):
-        turned[i, i] += shift
+    turned.ravel()[:: len(F) + 1] += shift
     return turned
 
 

@@ -47,7 +47,7 @@ class _Point(NamedTuple):
 def ascend(problem: Problem, start: np.ndarray, tolerance: float, max_iterations: int) -> Ascent:
     """Climbs from the span of ``start`` until the residual of (5) is within ``tolerance``, or is rounding."""
     A, B, alpha = problem.A, problem.B, problem.alpha
-    point = _Point(*_evaluate(A, B, alpha, start))
+    point = _point(problem, start)
     log_values = [point.log_value]
     if not math.isfinite(point.log_value):
         return Ascent(point.X, [-math.inf], False)
@@ -56,7 +56,7 @@ def ascend(problem: Problem, start: np.ndarray, tolerance: float, max_iterations
         if len(log_values) > max_iterations:
             return Ascent(point.X, log_values, False)
         target, promised, length = _newton_step(A, B, alpha, radius, *point[:6])
-        trial = _Point(*_evaluate(A, B, alpha, target))
+        trial = _point(problem, target)
         # Gains below the noise cannot be measured; adding it lets the last Newton steps through.
         agreement = (trial.log_value - point.log_value + point.noise) / (promised + point.noise)
         if not agreement > 0.25:
@@ -73,12 +73,17 @@ def ascend(problem: Problem, start: np.ndarray, tolerance: float, max_iterations
     return Ascent(point.X, log_values, True)
 
 
-@kernel
-def _evaluate(A: np.ndarray, B: np.ndarray, alpha: float, span: np.ndarray) -> tuple:
-    """The fields of a ``_Point`` at the isometry onto ``span`` that makes X'AX diagonal."""
-    X = adjoint(adjoint(span))
+def _point(problem: Problem, span: np.ndarray) -> _Point:
+    """The point at the isometry onto ``span`` that makes X'AX diagonal."""
+    X = span.copy()
     orthonormalize_in_place(X)
-    X = product(X, eigenbasis(product(adjoint(X), product(A, X)))[1])
+    X = product(X, eigenbasis(product(adjoint(X), product(problem.A, X)))[1])
+    return _Point(X, *_evaluate(problem.A, problem.B, problem.alpha, X))
+
+
+@kernel
+def _evaluate(A: np.ndarray, B: np.ndarray, alpha: float, X: np.ndarray) -> tuple:
+    """The fields of a ``_Point`` that follow X."""
     log_a, pull_A, inverse_A = _pull(A, X)
     log_b, pull_B, inverse_B = _pull(B, X)
     gradient = np.empty(X.shape, np.complex128)
@@ -89,7 +94,7 @@ def _evaluate(A: np.ndarray, B: np.ndarray, alpha: float, span: np.ndarray) -> t
             cancellation += abs(B[i, i].real * inverse_B[j, j].real) * (X[i, j].real ** 2 + X[i, j].imag ** 2)
     noise = 16 * EPSILON * (alpha * (X.shape[1] + cancellation + abs(log_b)) + abs(log_a))
     residual = math.sqrt(_inner(gradient, gradient))
-    return X, pull_A, inverse_A, pull_B, inverse_B, gradient, residual, alpha * log_b - log_a, noise
+    return pull_A, inverse_A, pull_B, inverse_B, gradient, residual, alpha * log_b - log_a, noise
 
 
 @kernel
@@ -189,7 +194,7 @@ def _add_bend(
     left: np.ndarray,
     direction: np.ndarray,
 ) -> None:
-    """Adds the weighted derivative of a pull U along d: W - U (X'W + d'U), for the image W = F d (X'FX)^-1."""
+    """Adds the weighted derivative of a pull U along d: W - U (X'W + d'U), where W = F d (X'FX)^-1."""
     overlap = product(left, image)
     _add(overlap, 1.0, product(adjoint(direction), pull))
     _add(total, weight, image)

@@ -1,0 +1,149 @@
+"""The quotient solvers beside Pymanopt, on complex Wishart pairs with α = 2.
+
+Pymanopt gets ComplexGrassmann, the analytic gradient and Hessian, and counts with whichever of its
+optimisers is faster at the accuracy asked.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pymanopt
+from harness import Measurement, duration, report, timed
+from pymanopt.manifolds import ComplexGrassmann
+from pymanopt.optimizers import ConjugateGradient, TrustRegions
+
+from mimopt import quotient
+from mimopt.linalg.random import complex_gaussian
+
+ALPHA = 2.0
+RESIDUAL = 1e-6  # of equation (5); the Riemannian gradient is twice as long
+VECTOR_RESIDUAL = 1e-4  # leaves a relative error in f of about 1e-8, the certified gap
+STARTS = 8  # as many as grassmann takes by default
+
+
+class Draw(NamedTuple):
+    A: np.ndarray
+    B: np.ndarray
+    start: np.ndarray
+
+
+def random_isometry(rng: np.random.Generator, size: int, columns: int) -> np.ndarray:
+    return np.linalg.qr(complex_gaussian(rng, size, columns))[0]
+
+
+def draws(rng: np.random.Generator, count: int, size: int, columns: int) -> list[Draw]:
+    factors = complex_gaussian(rng, count, 2, size, size)
+    return [Draw(A, B, random_isometry(rng, size, columns)) for A, B in factors @ factors.conj().mT]
+
+
+def pull(F: np.ndarray, X: np.ndarray) -> np.ndarray:
+    image = F @ X
+    return image @ np.linalg.inv(X.conj().T @ image)
+
+
+def residual(draw: Draw, X: np.ndarray) -> float:
+    return float(np.linalg.norm(ALPHA * pull(draw.B, X) - pull(draw.A, X) - (ALPHA - 1) * X))
+
+
+def log_values(problems: list[Draw], answers: list[np.ndarray]) -> np.ndarray:
+    return np.array(
+        [quotient.log_objective(d.A, d.B, ALPHA, X) for d, X in zip(problems, answers, strict=True)]
+    )
+
+
+def solve_with_pymanopt(optimizer: type, accuracy: float, draw: Draw) -> np.ndarray:
+    A, B, start = draw
+    manifold = ComplexGrassmann(*start.shape)
+
+    @pymanopt.function.numpy(manifold)
+    def cost(X: np.ndarray) -> float:
+        left = X.conj().T
+        return np.linalg.slogdet(left @ A @ X)[1] - ALPHA * np.linalg.slogdet(left @ B @ X)[1]
+
+    @pymanopt.function.numpy(manifold)
+    def gradient(X: np.ndarray) -> np.ndarray:
+        return 2 * (pull(A, X) - ALPHA * pull(B, X))
+
+    def bend(F: np.ndarray, X: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        image = F @ X
+        cross = direction.conj().T @ image
+        inverse = np.linalg.inv(X.conj().T @ image)
+        return (F @ direction - image @ inverse @ (cross + cross.conj().T)) @ inverse
+
+    @pymanopt.function.numpy(manifold)
+    def hessian(X: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        return 2 * (bend(A, X, direction) - ALPHA * bend(B, X, direction))
+
+    problem = pymanopt.Problem(manifold, cost, euclidean_gradient=gradient, euclidean_hessian=hessian)
+    return optimizer(min_gradient_norm=2 * accuracy, verbosity=0).run(problem, initial_point=start).point
+
+
+def better_peer(problems: list[Draw], accuracy: float) -> tuple[float, list[np.ndarray], type]:
+    """The median time, the answers and the class of Pymanopt's faster optimiser."""
+    runs = [
+        (*timed(partial(solve_with_pymanopt, optimizer, accuracy), problems), optimizer)
+        for optimizer in (ConjugateGradient, TrustRegions)
+    ]
+    return min(runs, key=lambda run: run[0])
+
+
+def vector_case(rng: np.random.Generator) -> Measurement:
+    problems = draws(rng, 200, 5, 1)
+    peer_seconds, peer_answers, optimizer = better_peer(problems, VECTOR_RESIDUAL)
+    seconds, results = timed(lambda d: quotient.maximize(d.A, d.B, ALPHA, solver="certified"), problems, 10)
+    gap = max(result.log_bound - result.log_value for result in results)
+    shortfall = np.array([result.log_value for result in results]) - log_values(problems, peer_answers)
+    return Measurement(
+        "quotient: certified, M = 5, against one Pymanopt start",
+        peer_seconds / seconds,
+        f"{duration(seconds)} for a proven gap of at most {gap:.1e}; {optimizer.__name__} {duration(peer_seconds)} "
+        f"to a residual of {VECTOR_RESIDUAL:g}, missing the optimum in {(shortfall > 1e-4).sum()} of {len(problems)}",
+        at_least=30,
+    )
+
+
+def matrix_case(rng: np.random.Generator, count: int, size: int, columns: int) -> Iterator[Measurement]:
+    problems, shape = draws(rng, count, size, columns), f"(M, N) = ({size}, {columns})"
+    solve = partial(quotient.maximize, alpha=ALPHA, columns=columns, solver="grassmann", tolerance=RESIDUAL)
+    peer_seconds, peer_answers, optimizer = better_peer(problems, RESIDUAL)
+    seconds, answers = timed(lambda d: solve(d.A, d.B, start=d.start).x, problems, 3)
+    ours, theirs = (max(map(residual, problems, found)) for found in (answers, peer_answers))
+    lead = log_values(problems, answers) - log_values(problems, peer_answers)
+    yield Measurement(
+        f"quotient: grassmann, {shape}, same start as Pymanopt",
+        peer_seconds / seconds,
+        f"{duration(seconds)} to a residual of at most {ours:.1e}; {optimizer.__name__} {duration(peer_seconds)} "
+        f"to {theirs:.1e}; ln f higher in {(lead > 1e-6).sum()} and lower in {(lead < -1e-6).sum()} of {count}, "
+        f"by {lead.mean():+.2g} on average",
+        at_least=5,
+    )
+
+    seconds, results = timed(lambda d: solve(d.A, d.B), problems)
+    peer_values = [log_values(problems, peer_answers)]
+    for _ in range(STARTS - 1):
+        restarted = [d._replace(start=random_isometry(rng, size, columns)) for d in problems]
+        peer_values.append(
+            log_values(problems, [solve_with_pymanopt(optimizer, RESIDUAL, d) for d in restarted])
+        )
+    values = np.array([result.log_value for result in results])
+    slack = np.median([result.log_bound - result.log_value for result in results])
+    yield Measurement(
+        f"quotient: grassmann, {shape}, mean f over Pymanopt's",
+        round(float(np.exp(values).mean() / np.exp(np.max(peer_values, axis=0)).mean()), 9),
+        f"best of {STARTS} starts each, to 9 digits; ours take {duration(seconds)} in all, "
+        f"and the bound is a median {np.exp(slack):.2g} times the value",
+        at_least=1,
+    )
+
+
+def measure() -> Iterator[Measurement]:
+    rng = np.random.default_rng(0)
+    yield vector_case(rng)
+    yield from matrix_case(rng, 60, 8, 3)
+    yield from matrix_case(rng, 30, 32, 4)
+
+
+if __name__ == "__main__":
+    report(measure())
