@@ -9,6 +9,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -19,6 +20,7 @@ import numba
 from llvmlite import binding
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
+from numba.core.serialize import dumps
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,15 +32,19 @@ def kernel(function: F) -> F:
 
     Division by zero gives inf or NaN, as in numpy.
     """
+    njit: Any = numba.njit  # its type stubs lack no_cfunc_wrapper
     # Only fused multiply-add is allowed: the other fast-math flags would delete the tests for NaN.
-    compiled: Any = numba.njit(error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True)(function)
+    compiled = njit(error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True)(function)
     root = cache_root()
     if root is not None and isinstance(compiled, Dispatcher):
         theirs = numba.config.CACHE_DIR  # type: ignore[attr-defined]
         numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))  # type: ignore[attr-defined]
         try:
             with contextlib.suppress(OSError, RuntimeError):  # no folder to write: compile in memory
-                compiled._cache = _ForgivingCache(function)
+                cache = _ForgivingCache(function)
+                # Numba's own fallback, __pycache__, would miss a changed callee.
+                if Path(cache.cache_path).is_relative_to(root):
+                    compiled._cache = cache  # type: ignore[attr-defined]
         finally:
             numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
     return cast(F, compiled)
@@ -47,20 +53,41 @@ def kernel(function: F) -> F:
 class _ForgivingCache(FunctionCache):
     """A cache whose faults (a damaged file, a full disk) cost a compilation, never the run."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _CheckedFiles(self._cache_file)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            loaded = super().load_overload(sig, target_context)
+            return super().load_overload(sig, target_context)
         except Exception:
             with contextlib.suppress(OSError):
                 self.flush()
             return None
-        # Two processes that save different signatures at once can swap their files.
-        wanted = tuple(getattr(sig, "args", sig))
-        return loaded if loaded is not None and tuple(loaded.signature.args) == wanted else None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):
             super().save_overload(sig, data)
+
+
+class _CheckedFiles:
+    """Numba's cache files with a checksum: damaged machine code would crash the process, not raise."""
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+        self.flush = files.flush
+
+    def save(self, key: Any, data: Any) -> None:
+        payload = dumps((key, data))
+        self._files.save(key, (hashlib.sha256(payload).digest(), payload))
+
+    def load(self, key: Any) -> Any:
+        checksum, payload = self._files.load(key) or (None, b"")
+        if hashlib.sha256(payload).digest() != checksum:
+            return None
+        saved_key, data = pickle.loads(payload)
+        # Two processes that save different signatures at once can swap their files.
+        return data if saved_key == key else None
 
 
 @functools.cache
