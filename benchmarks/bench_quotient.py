@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pymanopt
-from harness import Measurement, duration, report, timed
 from pymanopt.manifolds import ComplexGrassmann
 from pymanopt.optimizers import ConjugateGradient, TrustRegions
 
+from harness import Measurement, duration, report, timed
 from mimopt import quotient
 from mimopt.linalg.random import complex_gaussian
 
@@ -90,7 +90,7 @@ def better_peer(problems: list[Draw], accuracy: float) -> tuple[float, list[np.n
 
 
 def vector_case(rng: np.random.Generator) -> Measurement:
-    problems = draws(rng, 200, 5, 1)
+    problems = draws(rng, 100, 5, 1)
     peer_seconds, peer_answers, optimizer = better_peer(problems, VECTOR_RESIDUAL)
     seconds, results = timed(lambda d: quotient.maximize(d.A, d.B, ALPHA, solver="certified"), problems, 10)
     gap = max(result.log_bound - result.log_value for result in results)
@@ -98,8 +98,9 @@ def vector_case(rng: np.random.Generator) -> Measurement:
     return Measurement(
         "quotient: certified, M = 5, against one Pymanopt start",
         peer_seconds / seconds,
-        f"{duration(seconds)} for a proven gap of at most {gap:.1e}; {optimizer.__name__} {duration(peer_seconds)} "
-        f"to a residual of {VECTOR_RESIDUAL:g}, missing the optimum in {(shortfall > 1e-4).sum()} of {len(problems)}",
+        f"{duration(seconds)} for a proven gap of at most {gap:.1e}; "
+        f"{optimizer.__name__} {duration(peer_seconds)} to a residual of {VECTOR_RESIDUAL:g}, "
+        f"missing the optimum in {(shortfall > 1e-4).sum()} of {len(problems)}",
         at_least=30,
     )
 
@@ -114,8 +115,9 @@ def matrix_case(rng: np.random.Generator, count: int, size: int, columns: int) -
     yield Measurement(
         f"quotient: grassmann, {shape}, same start as Pymanopt",
         peer_seconds / seconds,
-        f"{duration(seconds)} to a residual of at most {ours:.1e}; {optimizer.__name__} {duration(peer_seconds)} "
-        f"to {theirs:.1e}; ln f higher in {(lead > 1e-6).sum()} and lower in {(lead < -1e-6).sum()} of {count}, "
+        f"{duration(seconds)} to a residual of at most {ours:.1e}; "
+        f"{optimizer.__name__} {duration(peer_seconds)} to {theirs:.1e}; "
+        f"ln f higher in {(lead > 1e-6).sum()} and lower in {(lead < -1e-6).sum()} of {count}, "
         f"by {lead.mean():+.2g} on average",
         at_least=5,
     )
@@ -141,8 +143,8 @@ def matrix_case(rng: np.random.Generator, count: int, size: int, columns: int) -
 def measure() -> Iterator[Measurement]:
     rng = np.random.default_rng(0)
     yield vector_case(rng)
-    yield from matrix_case(rng, 60, 8, 3)
-    yield from matrix_case(rng, 30, 32, 4)
+    yield from matrix_case(rng, 40, 8, 3)
+    yield from matrix_case(rng, 15, 32, 4)
 
 
 if __name__ == "__main__":

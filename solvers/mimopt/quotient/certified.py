@@ -81,9 +81,10 @@ def _search(
     levels, heights = np.empty(budget + 2), np.empty(budget + 2)
     ceilings, peaks, right = np.empty(budget + 2), np.empty(budget + 2), np.empty(budget + 2, np.int64)
     best_x, best = A, -math.inf
+    columns = min(len(A), 1)  # a literal 1 would compile ``principal`` a second time
     level, split, n = highest, 0, 0
     for new in range(budget + 2):
-        values, x = principal(B, _mean(A, alpha, level), np.int64(1))  # a literal 1 would compile it anew
+        values, x = principal(B, _mean(A, alpha, level), columns)
         levels[new], heights[new] = level, 1 / (values[-1] + rounding * max(values[-1], -values[0]))
         log_value = _log_value(A, values[-1], alpha, x)
         if new == 0 or log_value > best:

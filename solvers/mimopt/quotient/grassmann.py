@@ -23,7 +23,7 @@ def grassmann(
     columns: int = 1,
     *,
     tolerance: float = 1e-8,
-    max_iterations: int = 200,
+    max_iterations: int = 1000,
     starts: int = 8,
     start: ArrayLike | None = None,
     seed: int = 0,

@@ -38,6 +38,8 @@ def iterative_evd(
     tolerance = checks.positive("tolerance", tolerance)
     max_iterations = checks.count("max_iterations", max_iterations)
     min_iterations = checks.count("min_iterations", min_iterations, 0)
+    if min_iterations > max_iterations:
+        raise ValueError(f"min_iterations must be at most max_iterations = {max_iterations}")
     seed = checks.count("seed", seed, 0)
     A, B, alpha = problem.A, problem.B, problem.alpha
     identity = np.eye(len(A))
