@@ -13,6 +13,7 @@ from mimopt.broadcast.dual_mac import (
     assign,
     evaluate,
     form_covariances,
+    rank,
     remaining_gap,
     spectra,
     weight_drop,
@@ -25,13 +26,13 @@ from mimopt.linalg.jit import kernel
 def follow_path(
     H: np.ndarray,
     weights: np.ndarray,
-    order: np.ndarray,
     Q: np.ndarray,
     rates: np.ndarray,
     tolerance: float,
     max_steps: int,
 ) -> tuple[float, float, int]:
     """Solves from equal powers, filling in Q and the rates. Returns f(Q), its gap and the Newton steps."""
+    order, weights, unit = rank(weights)
     users, m, _ = Q.shape
     beams, trial = np.zeros(Q.shape, np.complex128), np.empty(Q.shape, np.complex128)
     gradient, change = np.empty(Q.shape, np.complex128), np.empty(Q.shape, np.complex128)
@@ -43,7 +44,8 @@ def follow_path(
     barrier, centred, steps = 0.0, False, 0
     while True:
         form_covariances(beams, Q)
-        gap, level = remaining_gap(gradient, Q, stretches, axes)
+        spectra(gradient, stretches, axes)
+        gap, level = remaining_gap(gradient, Q, stretches)
         if gap <= tolerance * value or steps >= max_steps:
             break
         if steps == 0:
@@ -69,7 +71,7 @@ def follow_path(
                 break
             length *= 0.5
         assign(beams, trial)
-    return value, gap, steps
+    return unit * value, unit * gap, steps
 
 
 @kernel

@@ -18,15 +18,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mimopt.broadcast.channel import Channels
-from mimopt.broadcast.master import Master
+from mimopt.broadcast.master import PENALTY, Master
 from mimopt.broadcast.region import BudgetSpent
 from mimopt.broadcast.search import Search, UtilityResult
 from mimopt.broadcast.separable import Separable, Utility, span
 from mimopt.broadcast.utilities import Linear
 from mimopt.result import Status
 
-PENALTY = 1e6  # for falling short of a box, relative to the utility
-PATIENCE = 1.0  # branch once pricing could gain no more than this times what branching could
+PATIENCE = 3.0  # branch once pricing could gain no more than this times what branching could
 
 
 class Box(NamedTuple):
@@ -82,8 +81,8 @@ def _examine(search: Search, utility: Separable, box: Box, elsewhere: float) -> 
     region = search.region
     # With 1 / √tolerance cells, a box around the optimum shrinks until its rounding is negligible.
     cells = int(min(max(3 / math.sqrt(search.tolerance), 256), 2**15))
-    edges, terms = utility.cells(box.lower, box.upper, cells)
-    rates, worths = edges[:, :-1].copy(), terms[:, 1:].copy()
+    rates, terms = utility.cells(box.lower, box.upper, cells)
+    worths = _round_up(utility, rates, terms)
     size = float(np.abs(terms[:, cells // 2 :: cells // 2]).sum())
     master = Master(region, worths[:, 0] - PENALTY * size)
 
@@ -100,7 +99,7 @@ def _examine(search: Search, utility: Separable, box: Box, elsewhere: float) -> 
             to_branch = master.value - max(search.value, master.value - size)
             if to_price <= PATIENCE * to_branch or not master.moved:
                 break
-        cost = master.prices.dot(mixture.rates)
+        cost = float(master.prices.dot(mixture.rates))
         accuracy = 0.1 * allowed / cost if cost > 0 else 1.0
         found = region.support(master.prices, accuracy, mixture) + sum(master.surplus.tolist())
         if found < own_bound:
@@ -110,12 +109,28 @@ def _examine(search: Search, utility: Separable, box: Box, elsewhere: float) -> 
     # At these prices, a cell whose surplus falls short by more than the gap cannot beat the best point.
     first, last = span(worths - prices[:, None] * rates >= (surplus - (own_bound - search.value))[:, None])
     users = np.arange(search.users)
-    lower, upper = edges[users, first], edges[users, last + 1]
-    k = int((master.worth - utility.terms(mixture.rates)).argmax())  # the most overrated user
+    lower, upper = rates[users, np.maximum(first - 1, 0)], rates[users, np.minimum(last + 1, cells)]
+    # Divide the user whom the program overrates most. Narrow ranges count less: a jump stays overrated.
+    widths = (box.upper - box.lower) / region.units
+    k = int(((master.worth - utility.terms(mixture.rates)) * widths).argmax())
+    if widths[k] < 1e-12:
+        return bound, []
     if 2 * (last[k] - first[k]) < cells:
         return bound, [Box(bound, lower, upper)]
     margin = 0.1 * (upper[k] - lower[k])
-    cut = min(max(mixture.rates[k] + edges[k, 1] - edges[k, 0], lower[k] + margin), upper[k] - margin)
+    cut = min(max(mixture.rates[k] + rates[k, 1] - rates[k, 0], lower[k] + margin), upper[k] - margin)
     below, above = upper.copy(), lower.copy()
     below[k] = above[k] = cut
     return bound, [Box(bound, above, upper), Box(bound, lower, below)]
+
+
+def _round_up(utility: Separable, rates: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """Worths at the (K, P) equally spaced ``rates`` whose straight connections lie above the utility."""
+    worths = np.concatenate([terms[:, 1:], terms[:, -1:]], axis=1)
+    # A function exceeds its chord of width h by at most h² / 8 times the largest -u''.
+    widths, rises = (rates[:, 1] - rates[:, 0]).tolist(), (terms[:, -1] - terms[:, 0]).tolist()
+    for k, bend in enumerate(utility.bend(rates[:, 0]).tolist()):
+        bulge = utility.weights.item(k) * bend * widths[k] * widths[k] / 8
+        if bulge * rates.shape[1] < rises[k]:
+            worths[k] = terms[k] + bulge
+    return worths

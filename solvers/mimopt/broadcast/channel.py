@@ -53,13 +53,13 @@ class Channel:
             raise ValueError(f"power times |H|² exceeds {HIGHEST_SNR:g}; the noise must be scaled to 1")
 
     def capacities(self) -> np.ndarray:
-        """The rate of each user when served alone, by water-filling."""
+        """The rate of each user when served alone, by water-filling; rounded up, as bounds rest on it."""
         modes = np.linalg.svd(self.gains, compute_uv=False) ** 2
         floors = 1 / np.maximum(modes, 1e-300)
         floors -= floors[:, :1]  # measured from the best mode, or a weak channel would lose all digits
         level = ((1 + floors.cumsum(1)) / np.arange(1, modes.shape[1] + 1)).min(1, keepdims=True)
         powers = np.maximum(level - floors, 0) * (modes > 1e-150)
-        return self.rate_per_nat * np.log1p(modes * powers).sum(1)
+        return self.rate_per_nat * (1 + 1e-13) * np.log1p(modes * powers).sum(1)
 
     def to_callers(self, covariances: np.ndarray) -> list[np.ndarray]:
         """The kernels' (K, m, m) uplink covariances as the caller's (M_k, M_k) ones."""

@@ -7,6 +7,7 @@ capacity, so that the linear programs are well scaled; ``nats`` holds the capaci
 
 import numpy as np
 
+from mimopt.broadcast.projected_gradient import ascend
 from mimopt.broadcast.simplex import (
     FREE,
     VALUE,
@@ -16,39 +17,26 @@ from mimopt.broadcast.simplex import (
     first_basis,
     read_mixture,
 )
-from mimopt.broadcast.wsr import UNLIMITED, maximize_in_mac
 from mimopt.linalg.jit import kernel
 
-FINEST_GAP, COARSEST_GAP = 1e-12, 1e-3  # of one WsrMax call
+FINEST_GAP, COARSEST_GAP = 1e-12, 1e-2  # of one WsrMax call
 
 
 @kernel
-def add_cut(
-    H: np.ndarray,
-    nats: np.ndarray,
-    corners: np.ndarray,
-    normals: np.ndarray,
-    supports: np.ndarray,
-    covariances: np.ndarray,
-    shares: np.ndarray,
-    weights: np.ndarray,
-    tolerance: float,
-) -> None:
-    """One WsrMax call with ``weights`` per nat, started from a mixture of all the calls so far."""
-    new = len(shares)
-    Q = covariances[new]
-    for j in range(new):
+def prepare_call(covariances: np.ndarray, shares: np.ndarray, tolerance: float) -> float:
+    """Starts the next call at a mixture of all calls so far. Returns the tolerance, brought within reach."""
+    Q = covariances[len(shares)]
+    for k in range(Q.shape[0]):
+        for a in range(Q.shape[1]):
+            for b in range(Q.shape[2]):
+                Q[k, a, b] = 0
+    for j in range(len(shares)):
         if shares[j] > 0:
             for k in range(Q.shape[0]):
                 for a in range(Q.shape[1]):
                     for b in range(Q.shape[2]):
                         Q[k, a, b] += shares[j] * covariances[j, k, a, b]
-    tolerance = min(max(tolerance, FINEST_GAP), COARSEST_GAP)
-    value, gap, _ = maximize_in_mac(H, weights, Q, corners[new], tolerance, np.int64(UNLIMITED))
-    supports[new] = value + gap
-    for k in range(len(nats)):
-        corners[new, k] /= nats[k]
-        normals[new, k] = weights[k]
+    return min(tolerance, COARSEST_GAP) if tolerance > FINEST_GAP else FINEST_GAP
 
 
 @kernel
@@ -61,29 +49,33 @@ def intersect(
     covariances: np.ndarray,
     first: int,
     calls: int,
-    most_calls: int,
     origin: np.ndarray,
     direction: np.ndarray,
     relative: float,
     absolute: float,
-) -> tuple[np.ndarray, np.ndarray, float, int, bool]:
+    shares: np.ndarray,
+    mixed: np.ndarray,
+) -> tuple[int, float, int, bool, float]:
     """Problem (35): the largest x for which origin + x · direction is at most a feasible point.
 
-    Uses the calls from ``first`` on, of which there is at least one, and adds more up to ``most_calls``.
-    Returns the shares of all calls in the best mixture, its rates, an upper bound on x, the call that proves
-    it, and whether the mixture comes within max(relative · |x|, absolute) of that bound.
+    Uses the calls from ``first`` on, of which there is at least one, and adds more while ``shares`` has room.
+    Fills in the best mixture: its ``shares`` (all zero on entry) and its rates. Returns
+
+    - the number of calls,
+    - an upper bound on x, and the call that proves it,
+    - whether the mixture comes within max(relative · |x|, absolute) of that bound,
+    - 0, or the tolerance of a call that gradient steps could not finish; its weights are in ``normals``.
     """
     users = len(origin)
     basis = first_basis(users + 1, origin, corners[first])
     column, prices = np.zeros(users + 1), np.empty(users + 1)
-    weights, mixed, shares = np.empty(users), np.empty(users), np.zeros(most_calls)
     tightest, room = 0, np.inf
     for k in range(users):
         prices[k] = direction[k]
         if direction[k] > 0 and basis[k, VALUE] < room * direction[k]:
             tightest, room = k, basis[k, VALUE] / direction[k]
     prices[users] = 0
-    exchange(basis, prices, tightest, 1.0, np.int64(FREE))
+    exchange(basis, prices, tightest, 1.0, float(FREE))
 
     outer, proof, seen, fresh = np.inf, first, first, calls
     while True:
@@ -105,10 +97,17 @@ def intersect(
         allowed = max(relative * abs(outer), absolute) if outer < np.inf else absolute
         # A new corner that changes nothing means that rounding allows no better.
         done = outer - basis[tightest, VALUE] <= allowed or (calls > fresh and pivots == 0)
-        if done or calls >= most_calls:
-            return shares[:calls], mixed, outer, proof, done
+        if done or calls >= len(shares):
+            return calls, outer, proof, done, 0.0
         for k in range(users):
-            weights[k] = max(prices[k], 0.0) / nats[k]
-        tolerance = 0.2 * allowed / abs(prices[users])
-        add_cut(H, nats, corners, normals, supports, covariances, shares[:calls], weights, tolerance)
+            normals[calls, k] = max(prices[k], 0.0) / nats[k]
+        tolerance = prepare_call(covariances[first:], shares[first:calls], 0.2 * allowed / abs(prices[users]))
+        value, gap, _ = ascend(
+            H, normals[calls], covariances[calls], corners[calls], tolerance, 100 * H.size + 80
+        )
+        if gap > tolerance * value:
+            return calls, outer, proof, done, tolerance
+        supports[calls] = value + gap
+        for k in range(users):
+            corners[calls, k] /= nats[k]
         calls += 1

@@ -6,11 +6,13 @@ from contextlib import suppress
 import numpy as np
 
 from mimopt.broadcast.channel import Channels
-from mimopt.broadcast.master import Master
+from mimopt.broadcast.master import PENALTY, Master
 from mimopt.broadcast.region import BudgetSpent
 from mimopt.broadcast.search import Search, UtilityResult
-from mimopt.broadcast.separable import Utility
+from mimopt.broadcast.separable import LOWEST, Utility
 from mimopt.result import Status
+
+SMALLEST_DEMAND = 1e-6  # of a capacity; a cut at less would ruin the conditioning of the linear program
 
 
 def dual_decomposition(
@@ -39,11 +41,13 @@ def dual_decomposition(
     prices = np.full(search.users, 4 * rise / region.units.sum())
     support = search.start(np.ones(search.users)) * prices.item(0)
     size = float(np.abs(worths[:, 1:]).sum())
-    master = Master(region, np.maximum(worths[:, 0], worths[:, 1] - 1e6 * size))
+    master = Master(region, np.maximum(worths[:, 0], worths[:, 1] - PENALTY * size))
 
     with suppress(BudgetSpent):
         while True:
-            demand, worth, surplus = utility.demand(prices, region.capacities)
+            demand, surplus = utility.demand(prices, region.capacities)
+            demand = np.maximum(demand, SMALLEST_DEMAND * region.capacities)
+            worth = np.maximum(utility.terms(demand), LOWEST)
             rates = np.concatenate([rates, demand[:, None]], axis=1)
             worths = np.concatenate([worths, worth[:, None]], axis=1)
             bound = min(search.bound, surplus + support)

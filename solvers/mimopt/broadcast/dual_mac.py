@@ -16,16 +16,19 @@ from mimopt.linalg.jit import kernel
 
 
 @kernel
-def encoding_order(weights: np.ndarray) -> np.ndarray:
-    """The users by falling weight; among equals, the lower index comes first."""
-    order = np.empty(len(weights), np.int64)
+def rank(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """The encoding order (falling weight, then rising index), the weights over their unit, and that unit."""
+    order, relative = np.empty(len(weights), np.int64), np.empty(len(weights))
     for k in range(len(weights)):
         place = k
         while place > 0 and weights[order[place - 1]] < weights[k]:
             order[place] = order[place - 1]
             place -= 1
         order[place] = k
-    return order
+    unit = weights[order[0]] if weights[order[0]] > 0 else 1.0
+    for k in range(len(weights)):
+        relative[k] = weights[k] / unit
+    return order, relative, unit
 
 
 @kernel
@@ -157,14 +160,11 @@ def form_covariances(beams: np.ndarray, Q: np.ndarray) -> None:
 
 
 @kernel
-def remaining_gap(
-    gradient: np.ndarray, Q: np.ndarray, values: np.ndarray, vectors: np.ndarray
-) -> tuple[float, float]:
+def remaining_gap(gradient: np.ndarray, Q: np.ndarray, values: np.ndarray) -> tuple[float, float]:
     """max_k λmax(∇_k) - ν, by which the concave f can rise at most, and ν = Σ tr(∇_k Q_k).
 
-    ``values`` and ``vectors`` are scratch space.
+    ``values`` are the gradient's eigenvalues.
     """
-    spectra(gradient, values, vectors)
     users, m, _ = Q.shape
     steepest, level = 0.0, 0.0
     for k in range(users):

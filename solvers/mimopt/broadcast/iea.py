@@ -53,7 +53,7 @@ def iea(
         ascent.move_inside()
         while search.iteration < search.max_iterations:
             if not ascent.step():
-                status = Status.STATIONARY
+                status = Status.STATIONARY if ascent.current.point is search.best else Status.FEASIBLE
                 break
     result = search.result(status)
     if result.trace is None:
@@ -74,6 +74,8 @@ class _Ascent:
         self.search, self.region = search, search.region
         self.coarse, self.reuse_cuts = coarse, reuse_cuts
         self.active = self.region.capacities > 0
+        # Weak users are measured in smaller units, or their curvature would dictate every step.
+        self.scales = np.minimum(4 * self.region.units / self.region.units.max(), 1)
         self.length = math.inf  # of the next trial step
         self.history: list[tuple[float, np.ndarray, np.ndarray, np.ndarray]] = []
         self._nudges = np.vstack([np.eye(search.users), -np.eye(search.users)])
@@ -93,53 +95,66 @@ class _Ascent:
 
     def step(self) -> bool:
         """One iteration (30), with the step halved until (27) holds. False at a stationary point."""
-        search, rates = self.search, self.current.point.rates
-        normal, direction = self._tangent()
-        slope = math.sqrt(direction.dot(direction))
+        if self._deactivate():
+            return True
+        normal, direction, slope = self._tangent()
         falling = direction < 0
-        if not (0 < slope < math.inf and falling.any()):
+        if not falling.any():
             return False
-        direction /= slope
-        start = rates * self.active
+        start, value = self.current.point.rates * self.active, self.current.value
         longest = 0.9 * float((start[falling] / -direction[falling]).min())  # keeps within (33)
         length = min(self.length, longest)
-        negligible = search.allowed_gap(self.current.value)
+        negligible = self.search.allowed_gap(value)
         for _ in range(50):
-            found = self._correct(start + length * direction, normal, ARMIJO * slope * length)
-            if found is not None:
-                gain = found.value - self.current.value
-                search.iteration += 1
-                self._accept(found)
+            if self._advance(start + length * direction, normal, ARMIJO * slope * length):
                 self.length = 2 * length
-                return gain > negligible or slope * length > negligible or length == longest
+                return max(self.current.value - value, slope * length) > negligible or length == longest
             length /= 2
             if slope * length <= negligible:
                 break
         return False
 
-    def _tangent(self) -> tuple[np.ndarray, np.ndarray]:
-        """The normal n of (42) and the projected gradient BB'∇u, after deactivating users (section 5.5)."""
-        rates, weights = self.current.point.rates, self.current.weights
-        while True:
-            normal = np.maximum(weights * self.region.units, FLATTEST * weights.dot(self.region.units))
-            normal *= self.active / self.region.units
-            normal /= math.sqrt(normal.dot(normal)) or 1.0
-            prices = normal * normal.dot(self.gradient)
-            direction = self.gradient * self.active - prices
-            for k in np.flatnonzero((direction < 0) & (rates < DROP_BELOW * self.region.capacities)):
-                without = rates.copy()
-                without[k] = 0
-                if self.current.value - self.search.evaluate(without) <= prices[k] * rates[k]:
-                    self.active[k], self.length = False, math.inf
-                    break
-            else:
-                return normal, direction
+    def _tangent(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """The normal n of (42), and the direction and the length of the projected gradient BB'∇u."""
+        units, scales = self.region.units, self.scales * self.active
+        normal = np.maximum(self.current.weights, FLATTEST * self.current.weights.dot(units) / units) * scales
+        normal /= math.hypot(*normal.tolist()) or 1.0
+        gradient = np.where(self.active, self.gradient, 0.0) * scales
+        if not np.isfinite(gradient).all():
+            return normal, 0 * normal, 0.0
+        projected = gradient - normal * normal.dot(gradient)
+        slope = math.hypot(*projected.tolist())
+        return normal * scales, projected * scales / (slope or 1.0), slope
+
+    def _deactivate(self) -> bool:
+        """Section 5.5: drops users whose rate is small and falling, unless that costs utility.
+
+        True if this made an iteration, onto the efficient set of the remaining users.
+        """
+        search, (point, value, _, _) = self.search, self.current
+        for k in np.flatnonzero(self.active & (point.rates < DROP_BELOW * self.region.capacities)):
+            if self._tangent()[1][k] < 0:
+                self.active[k] = False
+                remaining = point.rates * self.active
+                if self._advance(remaining, self._tangent()[0], 0.0):
+                    self.length = math.inf
+                    return True
+                self.active[k] = search.evaluate(remaining) < value - search.allowed_gap(value)
+        return False
+
+    def _advance(self, tangent_point: np.ndarray, normal: np.ndarray, wanted: float) -> bool:
+        """Makes an iteration of the correction of ``tangent_point``, if that succeeds."""
+        found = self._correct(tangent_point, normal, wanted)
+        if found is not None:
+            self.search.iteration += 1
+            self._accept(found)
+        return found is not None
 
     def _correct(self, tangent_point: np.ndarray, normal: np.ndarray, wanted: float) -> Iterate | None:
         """The correction step (35), or None if it leaves the domain (32) or gains less than ``wanted``."""
         search, region, value = self.search, self.region, self.current.value
         first = 0 if self.reuse_cuts else region.calls - 1
-        accuracy = 0.1 * search.tolerance * normal.dot(tangent_point)
+        accuracy = 0.1 * search.tolerance * normal.dot(tangent_point / self.scales**2)
         for calls in range(CALLS_PER_USER * search.users):
             crossing = region.intersect(
                 tangent_point, normal, absolute=accuracy, first=first, calls=min(calls, 1)

@@ -21,6 +21,8 @@ from mimopt.broadcast.simplex import (
 )
 from mimopt.linalg.jit import kernel
 
+PENALTY = 1e6  # relative to the utility, for a fallback that must be the last resort
+
 
 class Master:
     """The program, solved again from its last basis whenever corners or points have been added.
@@ -78,7 +80,7 @@ def _solve(
             entered = profit - duals[k] * rate / units[k] - duals[users + 1 + k] > threshold
             if entered:
                 column[k], column[users + 1 + k] = rate / units[k], 1
-                entered = enter(basis, column, profit, DEMAND - k)
+                entered = enter(basis, column, profit, float(DEMAND - k))
         idle = 0 if entered else idle + 1
         if entered:
             moved = True

@@ -23,7 +23,7 @@ def polyblock(
     max_iterations: int = 5000,
     max_calls: int | None = None,
     max_vertices: int = 100_000,
-    shift: float = 1.0,
+    shift: float = 3.0,
     precision: float = 0.1,
     reuse_cuts: bool = False,
     trace: bool = False,

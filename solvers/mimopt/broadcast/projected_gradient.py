@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mimopt.broadcast.dual_mac import assign, evaluate, form_covariances, remaining_gap, spectra
+from mimopt.broadcast.dual_mac import assign, evaluate, form_covariances, rank, remaining_gap, spectra
 from mimopt.linalg.jit import kernel
 
 SLOWEST_PACE = 0.1
@@ -15,16 +15,18 @@ LONGEST_STEP = 1e6
 def ascend(
     H: np.ndarray,
     weights: np.ndarray,
-    order: np.ndarray,
     Q: np.ndarray,
     rates: np.ndarray,
     tolerance: float,
     max_steps: int,
 ) -> tuple[float, float, int]:
-    """Improves Q in place with Barzilai-Borwein steps. Returns f(Q), its gap and the evaluations.
+    """Improves the start Q, which need not be feasible, by Barzilai-Borwein steps; fills in the rates.
 
-    The weights are at most 1. A user's curvature is about 1 / weight, so its steps are paced by its weight.
+    Returns f(Q), its gap and the number of evaluations. Gives up after about the time that the barrier
+    method needs. A user's curvature is about 1 / weight, so its steps are paced by its weight.
     """
+    order, weights, unit = rank(weights)
+    max_steps = min(max_steps, 80 + Q.size * Q.size // 20)
     users, m, _ = Q.shape
     pace, trial_rates, values = np.empty(users), np.empty(users), np.empty((users, m))
     for k in range(users):
@@ -34,7 +36,8 @@ def ascend(
     assign(trial, Q)
     value, gap, level, step, reference = 0.0, math.inf, 0.0, 0.0, 0.0
     for steps in range(1, max_steps + 1):
-        _project(trial, pace, values, beams)
+        spectra(trial, values, beams)
+        _project(pace, values, beams)
         form_covariances(beams, trial)
         trial_value = evaluate(H, weights, order, beams, trial_rates, trial_gradient)
         if trial_value < reference * (1 - 1e-13):
@@ -43,7 +46,8 @@ def ascend(
             # The value may fall, as these steps need, but not below a running mean of earlier ones.
             reference = trial_value if steps == 1 else 0.7 * reference + 0.3 * trial_value
             value = trial_value
-            gap, level = remaining_gap(trial_gradient, trial, values, beams)
+            spectra(trial_gradient, values, beams)
+            gap, level = remaining_gap(trial_gradient, trial, values)
             if steps == 1:
                 step = 2 / (users * m * (level + gap))
             else:
@@ -55,13 +59,13 @@ def ascend(
             for k in range(users):
                 rates[k] = trial_rates[k]
             if gap <= tolerance * value:
-                return value, gap, steps
+                return unit * value, unit * gap, steps
         for k in range(users):
             for a in range(m):
                 for b in range(m):
                     slope = gradient[k, a, b] - (level if a == b else 0.0)
                     trial[k, a, b] = Q[k, a, b] + step * pace[k] * slope
-    return value, gap, max_steps
+    return unit * value, unit * gap, max_steps
 
 
 @kernel
@@ -80,10 +84,9 @@ def _secant_step(
 
 
 @kernel
-def _project(A: np.ndarray, pace: np.ndarray, powers: np.ndarray, beams: np.ndarray) -> None:
-    """Fills in the beams of the feasible point nearest to A, in the norm Σ ‖A_k‖² / pace_k."""
-    users, m, _ = A.shape
-    spectra(A, powers, beams)
+def _project(pace: np.ndarray, powers: np.ndarray, beams: np.ndarray) -> None:
+    """Turns a stack's spectra into the beams of the nearest feasible point, in the norm Σ ‖A_k‖² / pace_k."""
+    users, m = powers.shape
     water, wet = -math.inf, 0
     for _ in range(users * m + 1):  # Michelot's iteration for Σ max(eigenvalue - pace · water, 0) = 1
         total, width, count = 0.0, 0.0, 0

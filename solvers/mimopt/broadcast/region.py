@@ -6,8 +6,8 @@ import numpy as np
 
 from mimopt import checks
 from mimopt.broadcast.channel import Channel, Channels
-from mimopt.broadcast.cutting_plane import add_cut, intersect
-from mimopt.broadcast.wsr import UNLIMITED
+from mimopt.broadcast.cutting_plane import intersect, prepare_call
+from mimopt.broadcast.wsr import UNLIMITED, maximize_in_mac
 
 CALLS_PER_USER = 100  # at most, in one intersection
 
@@ -43,19 +43,26 @@ class Region:
         self.units = np.where(self.capacities > 0, self.capacities, self.capacities.max() or 1.0)
         self._nats = self.units / channel.rate_per_nat
         users, size, _ = channel.gains.shape
-        self.corners = np.zeros((0, users))  # in ``units``
-        self.normals = np.zeros((0, users))
-        self._supports = np.zeros(0)
-        self.covariances = np.zeros((0, users, size, size), np.complex128)
+        self.corners: np.ndarray = np.zeros((0, users))  # in ``units``
+        self.normals: np.ndarray = np.zeros((0, users))
+        self._supports: np.ndarray = np.zeros(0)
+        self.covariances: np.ndarray = np.zeros((0, users, size, size), np.complex128)
 
     def support(self, weights: np.ndarray, tolerance: float, near: Mixture | None = None) -> float:
         """Calls WsrMax, starting at ``near``. Returns a proven bound on weights · r over the region."""
         if self.calls >= self.max_calls:
             raise BudgetSpent
-        shares = np.zeros(self.calls) if near is None else near.shares
-        add_cut(*self._cuts(1), shares, weights, tolerance)
+        self._reserve(1)
+        new = self.calls
+        tolerance = prepare_call(self.covariances, np.zeros(new) if near is None else near.shares, tolerance)
+        corner = self.corners[new]
+        value, gap, _ = maximize_in_mac(
+            self.channel.gains, weights, self.covariances[new], corner, tolerance, UNLIMITED
+        )
+        corner /= self._nats
+        self.normals[new], self._supports[new] = weights, value + gap
         self.calls += 1
-        return self._supports.item(self.calls - 1) * self.channel.rate_per_nat
+        return (value + gap) * self.channel.rate_per_nat
 
     def last_corner(self) -> Mixture:
         """The maximiser that the last call found."""
@@ -80,26 +87,31 @@ class Region:
         """
         wanted = CALLS_PER_USER * len(origin) if calls is None else calls
         allowed = min(wanted, self.max_calls - self.calls)
-        line = (origin / self.units, direction / self.units)
-        shares, mixed, outer, call, done = intersect(
-            *self._cuts(allowed), first, self.calls, self.calls + allowed, *line, relative, absolute
-        )
-        self.calls = len(shares)
+        self._reserve(allowed)
+        cuts = (self.channel.gains, self._nats, self.corners, self.normals, self._supports, self.covariances)
+        line = (origin / self.units, direction / self.units, relative, absolute)
+        shares, mixed = np.zeros(self.calls + allowed), np.empty(len(origin))
+        while True:
+            self.calls, outer, call, done, unfinished = intersect(
+                *cuts, first, self.calls, *line, shares, mixed
+            )
+            inner = Mixture(mixed * self.units, shares[: self.calls])
+            if not unfinished:
+                break
+            # The barrier method stays out of the compiled loop, which saves a third of the time to compile.
+            self.support(self.normals[self.calls], unfinished, inner)
         if not done and allowed < wanted:
             raise BudgetSpent
-        return Intersection(Mixture(mixed * self.units, shares), outer, call, done)
+        return Intersection(inner, outer, call, done)
 
-    def _cuts(
-        self, room: int
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The kernels' first arguments, with ``room`` for that many more calls."""
+    def _reserve(self, room: int) -> None:
+        """Makes ``room`` for that many more calls."""
         if self.calls + room > len(self._supports):
             stores = (self.corners, self.normals, self._supports, self.covariances)
             self.corners, self.normals, self._supports, self.covariances = (
-                np.concatenate([store, np.zeros((self.calls + room + 64, *store.shape[1:]))])
+                np.concatenate([store, np.zeros((self.calls + room + 64, *store.shape[1:]), store.dtype)])
                 for store in stores
             )
-        return self.channel.gains, self._nats, self.corners, self.normals, self._supports, self.covariances
 
 
 def capacity_boundary(H: Channels, power: float, *, bandwidth: float = 1, points: int = 200) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mimopt import checks
 from mimopt.broadcast.channel import Channel, Channels, channel_matrices
+from mimopt.broadcast.dual_mac import rank
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,11 @@ def delivered_rates(H: Channels, schedule: Sequence[Slot], bandwidth: float = 1)
     return rates * checks.positive("bandwidth", bandwidth) / math.log(2)
 
 
+def encoding_order(weights: np.ndarray) -> tuple[int, ...]:
+    """The order that WsrMax chooses for these weights."""
+    return tuple(rank(weights)[0].tolist())
+
+
 def downlink_slot(channel: Channel, share: float, order: tuple[int, ...], uplink: np.ndarray) -> Slot:
     """The slot with the rates and the total power of the dual MAC's covariances ``uplink``.
 
@@ -68,4 +74,4 @@ def downlink_slot(channel: Channel, share: float, order: tuple[int, ...], uplink
 
 def _root(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
     """The triangular R with R'R = upper' upper + lower' lower."""
-    return np.linalg.qr(np.vstack([upper, lower]), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack([upper, lower]), mode="r"))

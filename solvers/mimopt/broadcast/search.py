@@ -9,9 +9,8 @@ import numpy as np
 
 from mimopt import checks
 from mimopt.broadcast.channel import Channel, Channels
-from mimopt.broadcast.dual_mac import encoding_order
 from mimopt.broadcast.region import Mixture, Region
-from mimopt.broadcast.schedule import Slot, downlink_slot
+from mimopt.broadcast.schedule import Slot, downlink_slot, encoding_order
 from mimopt.broadcast.separable import Separable, Utility
 from mimopt.result import Result, Status
 
@@ -31,7 +30,7 @@ class UtilityResult(Result):
     def schedule(self) -> tuple[Slot, ...]:
         """At most K slots that deliver ``rates``."""
         return tuple(
-            downlink_slot(self._channel, float(share), tuple(encoding_order(weights).tolist()), uplink)
+            downlink_slot(self._channel, float(share), encoding_order(weights), uplink)
             for share, weights, uplink in zip(self._shares, self._weights, self._covariances, strict=True)
         )
 

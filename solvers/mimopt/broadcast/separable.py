@@ -18,7 +18,7 @@ LOWEST = -1e200  # stands for -inf in tables, where an upper bound will do
 
 
 class Separable(ABC):
-    """u(r) = Σ w_k u_k(r_k). A subclass needs only ``per_user``; the bounds assume only that it never falls."""
+    """u(r) = Σ w_k u_k(r_k). A subclass needs only ``per_user``, which must never fall as a rate rises."""
 
     concave = False
     """Whether every u_k is concave, so that dual decomposition can recover the optimum."""
@@ -53,6 +53,10 @@ class Separable(ABC):
         other.weights = np.where(users, 0.0, self.weights)
         return other
 
+    def bend(self, lower: np.ndarray) -> np.ndarray:
+        """A bound on -u_k'' at all rates from ``lower`` on, or inf. A finite one saves boxes."""
+        return np.full(len(lower), math.inf)
+
     def cells(self, lower: np.ndarray, upper: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Cuts each user's range into ``count`` cells: (K, count + 1) edges, and the terms at them.
 
@@ -66,8 +70,8 @@ class Separable(ABC):
             raise ValueError("utility must not fall as a rate rises, and must not be NaN or +inf")
         return edges, terms
 
-    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """g_A of equation (59): rates s that maximise u(s) - prices · s, their terms, and a bound on that maximum.
+    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, float]:
+        """g_A of equation (59): rates s that maximise u(s) - prices · s, and a bound on that maximum.
 
         The search may, but need not, stop at the ``capacities``. This one does, on ever finer grids.
         """
@@ -80,7 +84,7 @@ class Separable(ABC):
             ceilings = terms[:, 1:] - costs[:, :-1]
             first, last = span(ceilings >= (terms - costs)[users, best, None])
             lower, upper = edges[users, first], edges[users, last + 1]
-        return edges[users, best], terms[users, best], float(ceilings.max(1).sum())
+        return edges[users, best], float(ceilings.max(1).sum())
 
 
 def span(kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -42,7 +42,7 @@ def find_prices(basis: np.ndarray, prices: np.ndarray) -> None:
 
 
 @kernel
-def exchange(basis: np.ndarray, image: np.ndarray, leaving: int, profit: float, label: int) -> None:
+def exchange(basis: np.ndarray, image: np.ndarray, leaving: int, profit: float, label: float) -> None:
     """Replaces the variable of one row by the column whose product with the basis inverse is ``image``."""
     rows = len(basis)
     inverse = 1 / image[leaving]
@@ -56,7 +56,7 @@ def exchange(basis: np.ndarray, image: np.ndarray, leaving: int, profit: float, 
 
 
 @kernel
-def enter(basis: np.ndarray, column: np.ndarray, profit: float, label: int) -> bool:
+def enter(basis: np.ndarray, column: np.ndarray, profit: float, label: float) -> bool:
     """One pivot, with Harris's ratio test; clears ``column``. False if no variable can leave."""
     rows = len(basis)
     image = np.empty(rows)
@@ -90,7 +90,7 @@ def enter_supply(
             best, most = k, -prices[k]
     if best >= 0:
         column[best] = 1
-        return enter(basis, column, 0.0, np.int64(SLACK))
+        return enter(basis, column, 0.0, float(SLACK))
     for j in range(len(corners)):
         gain = -prices[users]
         for k in range(users):
@@ -102,7 +102,7 @@ def enter_supply(
     for k in range(users):
         column[k] = -corners[best, k]
     column[users] = 1
-    return enter(basis, column, 0.0, best)
+    return enter(basis, column, 0.0, float(best))
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mimopt import checks
+from mimopt.broadcast.barrier import follow_path
 from mimopt.broadcast.branch_and_price import branch_and_price
 from mimopt.broadcast.channel import Channels
 from mimopt.broadcast.dual_decomposition import dual_decomposition
@@ -15,7 +16,6 @@ from mimopt.broadcast.search import UtilityResult
 from mimopt.broadcast.separable import Separable, Utility
 from mimopt.broadcast.sum_rate import sum_rate
 from mimopt.broadcast.utilities import Sigmoid
-from mimopt.broadcast.wsr import weighted_sum_rate
 
 SOLVERS: dict[str, Callable[..., UtilityResult]] = {
     "iea": iea,
@@ -44,6 +44,6 @@ def maximize_utility(
 def warm_up() -> None:
     """Compiles, or loads, every kernel of this package."""
     H = np.array([[[1.0, 0.5]], [[0.5, 1.0]]])
-    weighted_sum_rate(H, [1, 2], 10)
+    follow_path(H + 0j, np.ones(2), np.empty((2, 1, 1), np.complex128), np.empty(2), 1e-3, 5)
     for solve in SOLVERS.values():
         solve(H, Sigmoid([1, 1], steepness=2, inflection=2), 10, max_iterations=2)

@@ -19,12 +19,9 @@ class _Finite(Separable):
         return self.per_user(rates).dot(self.weights)
 
 
-def _bought(
-    utility: Separable, prices: np.ndarray, rates: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, float]:
+def _bought(utility: Separable, prices: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, float]:
     """What ``demand`` returns when the ``rates`` are its exact maximiser."""
-    terms = np.maximum(utility.terms(rates), LOWEST)
-    return rates, terms, float(terms.sum() - prices.dot(rates))
+    return rates, max(utility(rates), LOWEST) - float(prices.dot(rates))
 
 
 class Linear(_Finite):
@@ -35,7 +32,7 @@ class Linear(_Finite):
     def per_user(self, rates: np.ndarray) -> np.ndarray:
         return np.asarray(rates, dtype=np.float64)
 
-    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, float]:
         return _bought(self, prices, np.where(self.weights > prices, capacities, 0.0))
 
 
@@ -53,16 +50,19 @@ class Logarithmic(_Finite):
     def per_user(self, rates: np.ndarray) -> np.ndarray:
         return np.log1p(rates / self.scale) * self._height
 
-    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    def bend(self, lower: np.ndarray) -> np.ndarray:
+        return self._height / (lower + self.scale) ** 2
+
+    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, float]:
         worth = self.weights * self._height
-        rates = worth / np.maximum(prices, worth / (capacities + self.scale) + TINY) - self.scale
-        return _bought(self, prices, np.maximum(rates, 0))
+        rates = worth / (prices + 1e-100 * worth + TINY) - self.scale
+        return _bought(self, prices, np.minimum(np.maximum(rates, 0), capacities))
 
 
 class AlphaFair(Separable):
-    """u_k = x^(1 - alpha) / (1 - alpha) with x = r_k / unit_rate, and ln x (proportional fairness) at alpha = 1.
+    """u_k = x^(1 - alpha) / (1 - alpha) with x = r_k / unit_rate.
 
-    From alpha = 1 on, a rate of 0 is worth -inf.
+    At alpha = 1 it is ln x, proportional fairness. From there on, a rate of 0 is worth -inf.
     """
 
     concave = True
@@ -79,7 +79,11 @@ class AlphaFair(Separable):
                 return np.log(rates / self.unit_rate)
             return (rates / self.unit_rate) ** (1 - self.alpha) / (1 - self.alpha)
 
-    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    def bend(self, lower: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore", over="ignore"):
+            return max(self.alpha, TINY) * (lower / self.unit_rate) ** (-1 - self.alpha) / self.unit_rate**2
+
+    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, float]:
         with np.errstate(divide="ignore", over="ignore"):
             ratio = self.weights / np.maximum(prices * self.unit_rate, TINY)
             rates = self.unit_rate * ratio ** (1 / max(self.alpha, TINY))
@@ -89,6 +93,11 @@ class AlphaFair(Separable):
 def _sigmoid(rates: np.ndarray, decay: np.ndarray, inflection: np.ndarray) -> np.ndarray:
     """(1 - e^(-ar)) / (1 + e^(a(b - r))), for ``decay`` = -a."""
     return np.expm1(decay * rates) / (-1.0 - np.exp(np.minimum(decay * (rates - inflection), 700.0)))
+
+
+def _sigmoid_bend(steepness: np.ndarray, inflection: np.ndarray) -> np.ndarray:
+    """The logistic function's second derivative is at most √3 / 18; the normalisation stretches it."""
+    return 3**0.5 / 18 * steepness**2 * (1 + np.exp(-steepness * inflection))
 
 
 class Sigmoid(_Finite):
@@ -105,17 +114,19 @@ class Sigmoid(_Finite):
     def per_user(self, rates: np.ndarray) -> np.ndarray:
         return _sigmoid(rates, self._decay, self.inflection)
 
-    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """Either 0 or the point beyond the inflection where the slope is the price; uncapped, as in the paper."""
+    def bend(self, lower: np.ndarray) -> np.ndarray:
+        return _sigmoid_bend(self.steepness, self.inflection)
+
+    def demand(self, prices: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, float]:
+        """0, or the rate past the inflection where the slope is the price; uncapped, as in the paper."""
         a, b = self.steepness, self.inflection
         # The logistic function σ has the slope σ(1 - σ). Where that is 1e-17, it has reached 1.
         slope = prices / (self.weights * a * (1 + np.exp(-a * b)) + 1e-200)
         slope = np.minimum(np.maximum(slope, 1e-17), 0.25)
         rates = b + np.log((0.5 + np.sqrt(0.25 - slope)) ** 2 / slope) / a
-        terms = self.terms(rates)
-        surplus = terms - prices * rates
+        surplus = self.terms(rates) - prices * rates
         buys = surplus > 0
-        return rates * buys, terms * buys, float(surplus.dot(buys))
+        return rates * buys, float(surplus.dot(buys))
 
 
 class Staircase(_Finite):
@@ -145,6 +156,9 @@ class Staircase(_Finite):
     def per_user(self, rates: np.ndarray) -> np.ndarray:
         layers = zip(self.heights.T, self.inflections.T, strict=True)
         return np.sum([height * _sigmoid(rates, -self.steepness, b) for height, b in layers], axis=0)
+
+    def bend(self, lower: np.ndarray) -> np.ndarray:
+        return (self.heights * _sigmoid_bend(self.steepness[:, None], self.inflections)).sum(1)
 
     def _layers(self, name: str, value: ArrayLike) -> np.ndarray:
         users = len(self.weights)

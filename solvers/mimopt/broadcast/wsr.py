@@ -9,10 +9,8 @@ from numpy.typing import ArrayLike
 from mimopt import checks
 from mimopt.broadcast.barrier import follow_path
 from mimopt.broadcast.channel import Channel, Channels
-from mimopt.broadcast.dual_mac import assign, encoding_order
 from mimopt.broadcast.projected_gradient import ascend
-from mimopt.broadcast.schedule import Slot, downlink_slot
-from mimopt.linalg.jit import kernel
+from mimopt.broadcast.schedule import Slot, downlink_slot, encoding_order
 from mimopt.result import Result, Status
 
 NEWTON_STEPS = 150
@@ -73,33 +71,22 @@ def weighted_sum_rate(
         status=Status.OPTIMAL if gap <= tolerance * value else Status.LIMIT,
         iterations=steps,
         rates=rates * channel.rate_per_nat,
-        order=tuple(encoding_order(weights).tolist()),
+        order=encoding_order(weights),
         _channel=channel,
         _covariances=Q,
     )
 
 
-@kernel
 def maximize_in_mac(
     H: np.ndarray, weights: np.ndarray, Q: np.ndarray, rates: np.ndarray, tolerance: float, max_steps: int
 ) -> tuple[float, float, int]:
     """Overwrites the start Q, which need not be feasible, and the rates. Returns value, gap and steps."""
-    order = encoding_order(weights)
-    heaviest = weights[order[0]] if weights[order[0]] > 0 else 1.0
-    relative = np.empty(len(weights))
-    for k in range(len(weights)):
-        relative[k] = weights[k] / heaviest
-    # Gradient steps get about as much time as the barrier method would need.
-    patience = 80 + Q.size**2 // 20
-    value, gap, steps = ascend(H, relative, order, Q, rates, tolerance, min(patience, max_steps))
+    value, gap, steps = ascend(H, weights, Q, rates, tolerance, max_steps)
     if gap > tolerance * value and steps < max_steps:
-        other_Q, other_rates = np.empty(Q.shape, np.complex128), np.empty(len(rates))
+        other_Q, other_rates = np.empty_like(Q), np.empty_like(rates)
         budget = min(NEWTON_STEPS, max_steps - steps)
-        other, other_gap, more = follow_path(H, relative, order, other_Q, other_rates, tolerance, budget)
+        other, other_gap, more = follow_path(H, weights, other_Q, other_rates, tolerance, budget)
         steps += more
         if other_gap < gap:
-            value, gap = other, other_gap
-            assign(Q, other_Q)
-            for k in range(len(rates)):
-                rates[k] = other_rates[k]
-    return heaviest * value, heaviest * gap, steps
+            value, gap, Q[:], rates[:] = other, other_gap, other_Q, other_rates
+    return value, gap, steps
