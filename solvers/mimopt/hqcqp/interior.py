@@ -39,7 +39,7 @@ def solve_relaxation(
     for _ in range(MAX_STEPS):
         F, slopes = identity + combine(C, y), y[:, None, None] * C
         start = X.copy()
-        error = central_step(F, slopes, no_curvature, y, X, slack, change)
+        error = sum(central_step(F, slopes, no_curvature, y, X, slack, change))
         if error < best[0] or not best[0] < 1e-3:
             best = error, start
         if not error > 0.02 * tolerance or not np.isfinite(change).all():
@@ -62,16 +62,17 @@ def central_step(
     X: np.ndarray,
     slack: np.ndarray,
     change: np.ndarray,
-) -> float:
+) -> tuple[float, float]:
     """One step for a concave F, with ``slopes`` y_i ∂F/∂y_i and ``curvature`` -y_i y_k tr(X ∂²F/∂y_i∂y_k).
 
     Moves X and ``slack`` (y_i times the slack of constraint i) and writes δ to ``change``. Returns the
-    relative gap plus infeasibility before the step, or NaN if F is not positive definite.
+    relative gap and the largest violation by X before the step, or NaN if
+    F is not positive definite.
     """
     K, n = slopes.shape[:2]
     factor, inverse = F.copy(), np.zeros((n, n), np.complex128)
     if not cholesky_in_place(factor):
-        return np.nan
+        return np.nan, np.nan
     for a in range(n):
         inverse[a, a] = 1
     solve_lower_in_place(factor, inverse)
@@ -88,7 +89,7 @@ def central_step(
         gap += slack[i]
         total += y[i]
         violation = max(violation, 1 + _trace_product(slopes[i], X) / y[i])
-    factor_saddle(system, np.int64(0))
+    factor_saddle(system, K)
 
     # The predictor aims at X F = 0; the corrector at a point on the path, less the predictor's error.
     aim, aim_slack = np.zeros((n, n), np.complex128), np.zeros(K)
@@ -135,7 +136,7 @@ def central_step(
     for i in range(K):
         change[i] *= dual
         slack[i] = (slack[i] + primal * dslack[i]) * (1 + change[i])
-    return gap / total + violation
+    return gap / total, violation
 
 
 @kernel

@@ -147,7 +147,7 @@ def _newton_direction(
                     curvature += (couplings[i, j] * couplings[k, j].conjugate()).real
                 system[i, k] = free[i] * free[k] * curvature
             system[i, i] += 1 - free[i] + 1e-9 * abs(direction[i])
-        factor_saddle(system, np.int64(0))
+        factor_saddle(system, K)
         solve_saddle(system, direction)
         blocked = False
         for i in range(K):

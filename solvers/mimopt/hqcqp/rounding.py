@@ -67,7 +67,7 @@ def _refine(C: np.ndarray, z: np.ndarray) -> np.ndarray:
     # The variables are the real and imaginary parts of z / length; each constraint has a slope near 1.
     length = np.linalg.norm(z)
     slopes = np.linalg.norm(C @ (z / length), axis=1) + 1e-3 / length**2
-    C, demands = C / slopes[:, None, None], 1 / (slopes * length**2) + 1e-10
+    C, demands = C / slopes[:, None, None], 1 / (slopes * length**2) + 2e-12
     found = minimize(
         lambda parts: (0.5 * parts @ parts, parts),
         (z / length).view(float),
@@ -78,6 +78,6 @@ def _refine(C: np.ndarray, z: np.ndarray) -> np.ndarray:
             "fun": lambda parts: -quadratic_forms(C, parts.view(complex)) - demands,
             "jac": lambda parts: -2 * (C @ parts.view(complex)).view(float),
         },
-        options={"ftol": 1e-11, "maxiter": 100},
+        options={"ftol": 1e-12, "maxiter": 100},
     )
     return found.x.view(complex)

@@ -40,6 +40,7 @@ def sdr(
     max_iterations = checks.count("max_iterations", max_iterations)
     seed = checks.count("seed", seed, minimum=0)
     problem = Problem(T, P)
+    _import_cvxpy()  # fail for every problem, not only for those that reach the conic solver
 
     # Conic solvers are slow to see that one constraint is impossible on its own, and that case is common.
     for weights in np.eye(len(problem.C)):

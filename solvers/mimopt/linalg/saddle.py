@@ -8,10 +8,10 @@ PIVOT_FLOOR = 1e-15
 
 
 @kernel
-def factor_saddle(A: np.ndarray, negative: int) -> None:
+def factor_saddle(A: np.ndarray, positive: int) -> None:
     """Overwrites the lower triangle of A with L and 1/D of L D L^T; the upper one is scratch space.
 
-    The first ``negative`` pivots are made negative and the others positive. Where A does not have that
+    The last ``positive`` pivots are made positive and the others negative. Where A does not have that
     inertia, this factors a nearby matrix that does, so the Newton step still leads the right way.
     """
     for j in range(len(A)):
@@ -19,7 +19,7 @@ def factor_saddle(A: np.ndarray, negative: int) -> None:
         floor = PIVOT_FLOOR * abs(pivot) + 1e-100
         for k in range(j):
             pivot -= A[j, k] * A[k, j]
-        inverse = (-1.0 if j < negative else 1.0) / max(abs(pivot), floor)
+        inverse = (-1.0 if j < len(A) - positive else 1.0) / max(abs(pivot), floor)
         A[j, j] = inverse
         for i in range(j + 1, len(A)):
             entry = A[i, j]

@@ -51,6 +51,6 @@ def minimize_power(
 def warm_up() -> None:
     """Compiles or loads every kernel, so that no later solve includes that time."""
     hqcqp.warm_up()
-    # No double can close this gap, so every stage runs.
-    H = np.array([[1.0, 0.3], [0.2, 1.0]])
-    dual_newton(H, H, 1.0, 0.1, 0.1, tolerance=1e-300)
+    # The relaxation of these four users has a gap, so the safeguard runs too.
+    H = np.array([[1j, -1j, 1j, 1 + 1j], [-1 - 1j, -1 - 1j, 1 - 1j, 0]])
+    dual_newton(H, H.T, 0.1, 0.1, 0.1)

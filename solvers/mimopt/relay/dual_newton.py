@@ -1,5 +1,6 @@
 """The relay's ``dual-newton`` solver: Newton's method on the K x K dual."""
 
+import functools
 import math
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from mimopt import checks
 from mimopt.linalg.jit import kernel
 from mimopt.relay.dual import LOWEST_SINR, is_dual_feasible, row_energy
-from mimopt.relay.hops import build_precoder, reduce_hops
+from mimopt.relay.hops import Arguments, build_precoder, reduce_hops
 from mimopt.relay.model import RelayResult, checked
 from mimopt.relay.newton import NEWTON_STEPS, find_saddle, initial_guess
 from mimopt.relay.safeguard import Safeguard
@@ -28,7 +29,7 @@ def dual_newton(
     user_noise: ArrayLike,
     *,
     tolerance: float = 1e-8,
-    max_iterations: int = 400,
+    max_iterations: int = 1000,
     seed: int = 0,
     trace: bool = False,
 ) -> RelayResult:
@@ -41,12 +42,10 @@ def dual_newton(
     # kernel, which only says whether they are valid; the checks then name the fault.
     if not (type(tolerance) is float and 0 < tolerance < 1):
         tolerance = min(checks.positive("tolerance", tolerance), 1.0)
-    if not (type(max_iterations) is type(seed) is int and max_iterations > 0 <= seed):
+    if not (type(max_iterations) is type(seed) is int and max_iterations > 0 and seed >= 0):
         max_iterations = checks.count("max_iterations", max_iterations)
         seed = checks.count("seed", seed, minimum=0)
-    problem: Any = _convert(H, G, sinr, relay_noise, user_noise) or checked(
-        H, G, sinr, relay_noise, user_noise
-    )
+    problem = _convert(H, G, sinr, relay_noise, user_noise)
     M, K = problem[0].shape
     W, y = np.empty((M, M), complex), np.empty(K)
     estimates = np.zeros(NEWTON_STEPS) if trace else NO_TRACE
@@ -65,7 +64,7 @@ def dual_newton(
     if bound > value:  # by rounding; smaller multipliers stay valid
         y, bound = y * (value / bound), value
 
-    result = object.__new__(RelayResult)  # a frozen dataclass's __init__ would add a fifth to the time
+    result = object.__new__(RelayResult)  # a frozen dataclass's __init__ would add a tenth to the time
     result.__dict__.update(
         value=value,
         bound=bound,
@@ -78,16 +77,35 @@ def dual_newton(
     return result
 
 
-def _convert(H: Any, G: Any, sinr: Any, relay_noise: Any, user_noise: Any) -> tuple[Any, ...] | None:
-    """The arguments in the kernel's types with their values unchecked, or None."""
-    if type(sinr) not in SCALARS or type(user_noise) not in SCALARS:
-        return None
+def _convert(H: Any, G: Any, sinr: Any, relay_noise: Any, user_noise: Any) -> Arguments:
+    """The arguments in the kernel's types and shapes. Their values are left for the kernel to check."""
     try:
-        H, G = np.array(H, complex, order="C"), np.array(G, complex, order="C")
-        problem = H, G, np.array([sinr], float), float(relay_noise), np.array([user_noise], float)
+        first, second = np.ascontiguousarray(H, complex), np.ascontiguousarray(G, complex)
+        M, K = first.shape
+        if second.shape == (K, M) and first.size:
+            return (
+                first if first.flags.carray else first.copy(),
+                second if second.flags.carray else second.copy(),
+                _shared(sinr) if type(sinr) in SCALARS else _per_user(sinr, K),
+                float(relay_noise),
+                _shared(user_noise) if type(user_noise) in SCALARS else _per_user(user_noise, K),
+            )
     except (TypeError, ValueError):
-        return None
-    return problem if H.ndim == G.ndim == 2 else None
+        pass
+    return checked(H, G, sinr, relay_noise, user_noise)
+
+
+@functools.lru_cache
+def _shared(level: float) -> np.ndarray:
+    """One entry that stands for all users. No kernel writes to it."""
+    return np.array([level], float)
+
+
+def _per_user(levels: Any, users: int) -> np.ndarray:
+    array = np.array(levels, float)
+    if array.shape != (users,):
+        raise ValueError("left to the full checks")
+    return array
 
 
 @kernel
@@ -104,9 +122,9 @@ def _solve(
     estimates: np.ndarray,
 ) -> tuple[float, float, int]:
     """The usual case in one call. Writes W and y; returns the power, the bound (or 0) and the steps."""
-    M, K = H.shape
-    valid = K > 0 and M > 0 and G.shape[0] == K and G.shape[1] == M
-    if not (valid and 0 < sinr[0] < math.inf and 0 < relay_noise < math.inf and 0 < user_noise[0] < math.inf):
+    K = len(G)
+    lowest_sinr = _lowest_if_finite(sinr)
+    if not (lowest_sinr > 0 and _lowest_if_finite(user_noise) > 0 and 0 < relay_noise < math.inf):
         return 0.0, 0.0, BAD_INPUT
     second_hop, S, margins, receiver = reduce_hops(H, G, sinr, relay_noise, user_noise)
     hopeless = -1
@@ -117,9 +135,8 @@ def _solve(
         y[k] = 0
         if strength == 0 or (margins[k] <= 0 and (hopeless < 0 or margins[k] < margins[hopeless])):
             hopeless = k
-    for target in sinr:
-        if target < LOWEST_SINR:
-            return math.inf, 0.0, 0
+    if lowest_sinr < LOWEST_SINR:
+        return math.inf, 0.0, 0
     if hopeless >= 0:
         y[hopeless] = 1
         return math.inf, math.inf, 0
@@ -133,3 +150,13 @@ def _solve(
         y[k] *= 1 - 0.4 * tolerance  # from the edge of the dual's feasible set to just inside it
         bound += y[k]
     return value, bound if is_dual_feasible(second_hop, S, margins, y) else 0.0, steps
+
+
+@kernel
+def _lowest_if_finite(levels: np.ndarray) -> float:
+    lowest = math.inf
+    for k in range(len(levels)):
+        if not math.isfinite(levels[k]):
+            return math.nan
+        lowest = min(lowest, levels[k])
+    return lowest

@@ -18,7 +18,7 @@ def eigen_search(
     *,
     interval: float = 1e-4,
     tolerance: float = 1e-3,
-    max_iterations: int = 50,
+    max_iterations: int = 1000,
     trace: bool = False,
 ) -> RelayResult:
     """The paper's dichotomous and alternating search on all M² variables, for up to three users."""

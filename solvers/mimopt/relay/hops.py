@@ -7,6 +7,9 @@ import numpy as np
 from mimopt.linalg.jit import kernel
 from mimopt.relay.dual import mmse_errors, mmse_filter, orthonormalize
 
+Arguments = tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray]
+"""H, G, sinr, relay_noise and user_noise, as the kernels take them."""
+
 
 @kernel
 def reduce_hops(

@@ -56,7 +56,9 @@ def follow_path(
         estimates[count] = 0
         for k in range(K):
             estimates[count] += y[k]
-        if not central_step(F, slopes, curvature, y, X, slack, change) > tolerance:
+        gap, violation = central_step(F, slopes, curvature, y, X, slack, change)
+        # Rounding can keep the constraint of a user with a tiny share of the power from ever being met.
+        if not gap + min(violation, 300 * gap) > tolerance:
             return count + 1, False
 
         # The step was made for the tangent of F, which lies above F itself.

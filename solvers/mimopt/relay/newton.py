@@ -75,7 +75,7 @@ def find_saddle(
         _newton_system(B, S, margins, y, gains, total, work, system, step)
         for k in range(K):
             slack[k], stiffness[k] = step[k] * total / y[k], abs(system[K + k, K + k]) * total / y[k]
-        factor_saddle(system, K)
+        factor_saddle(system, 2 * K - 1)
         solve_saddle(system, step)
         step[3 * K - 1] = 0  # a common phase changes nothing, so the last one stays
 

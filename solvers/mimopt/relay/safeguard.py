@@ -7,24 +7,22 @@ import numpy as np
 
 from mimopt import hqcqp
 from mimopt.relay.dual import LOWEST_SINR, is_dual_feasible
-from mimopt.relay.hops import build_precoder, reduce_hops
+from mimopt.relay.hops import Arguments, build_precoder, reduce_hops
 from mimopt.relay.interior import follow_path
 from mimopt.relay.model import as_hqcqp, reduced_channels
 from mimopt.relay.newton import NEWTON_STEPS, find_saddle
 from mimopt.result import Status
 
 PATH_STEPS = 60
-RESTARTS = 6
+RESTARTS = 16
+FEW_RESTARTS, SMALL_GAP = 4, 1e-2  # within this gap, more restarts seldom pay
 
 
 @dataclass
 class Safeguard:
-    """The best precoder W and multipliers y so far, and the slower stages that improve them.
+    """The best precoder W and multipliers y so far, and the slower stages that improve them."""
 
-    ``problem`` holds the arguments of ``reduce_hops``.
-    """
-
-    problem: tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray]
+    problem: Arguments
     tolerance: float
     max_steps: int
     seed: int
@@ -58,8 +56,7 @@ class Safeguard:
         if unbounded:
             self._offer_bound(math.inf, y / y.sum())
             return
-        if is_dual_feasible(*dual, y):
-            self._offer_bound(float(y.sum()), y)
+        self._offer_multipliers(dual, y)
         if self._is_done() or not np.isfinite(X).all():
             return
 
@@ -68,13 +65,15 @@ class Safeguard:
         self._offer_gains(receiver, y, factors[:, -1].copy())
         mixtures = np.exp(2j * math.pi * np.random.default_rng(self.seed).random((RESTARTS, K)))
         mixtures[0, :-1] = 0  # the principal eigenvector comes first
-        for gains in np.sqrt(X.diagonal().real) * np.exp(1j * np.angle(mixtures @ factors.T)):
-            if self._is_done():
+        starts = np.sqrt(X.diagonal().real) * np.exp(1j * np.angle(mixtures @ factors.T))
+        for restart, gains in enumerate(starts):
+            if self._is_done() or (restart >= FEW_RESTARTS and self.value < self.bound * (1 + SMALL_GAP)):
                 break
             local, estimates = y.copy(), self._budget(NEWTON_STEPS)
             steps = find_saddle(*dual, local, gains, self.tolerance, len(estimates), estimates)
             self._count(estimates[:steps])
             self._offer_gains(receiver, local, gains)
+            self._offer_multipliers(dual, local)
 
     def _solve_as_hqcqp(self) -> None:
         """The last resort, for degenerate data: the general solver on at most K² variables."""
@@ -103,6 +102,11 @@ class Safeguard:
         value = build_precoder(*self.problem, receiver, y, gains, W)
         if value < self.value:
             self.value, self.W = value, W
+
+    def _offer_multipliers(self, dual: tuple[np.ndarray, np.ndarray, np.ndarray], y: np.ndarray) -> None:
+        inside = y * (1 - 0.2 * self.tolerance)
+        if is_dual_feasible(*dual, inside):
+            self._offer_bound(float(inside.sum()), inside)
 
     def _offer_bound(self, bound: float, y: np.ndarray) -> None:
         # A certificate holds only to rounding, so a precoder in hand outranks it.
