@@ -17,8 +17,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mimopt import checks
+from mimopt.linalg.dense import solve_adjoint_in_place
+from mimopt.linalg.eigen import eigh
 from mimopt.linalg.jit import kernel
-from mimopt.quotient.pencil import principal
+from mimopt.quotient.pencil import whiten
 from mimopt.quotient.problem import Problem
 from mimopt.quotient.result import QuotientResult
 from mimopt.result import Status
@@ -81,10 +83,13 @@ def _search(
     levels, heights = np.empty(budget + 2), np.empty(budget + 2)
     ceilings, peaks, right = np.empty(budget + 2), np.empty(budget + 2), np.empty(budget + 2, np.int64)
     best_x, best = A, -math.inf
-    columns = min(len(A), 1)  # a literal 1 would compile ``principal`` a second time
     level, split, n = highest, 0, 0
     for new in range(budget + 2):
-        values, x = principal(B, _mean(A, alpha, level), columns)
+        factor, x = _mean(A, alpha, level), np.empty((len(A), 1), np.complex128)
+        values, rows = eigh(whiten(B, factor))
+        for i in range(len(A)):
+            x[i, 0] = rows[-1, i]
+        solve_adjoint_in_place(factor, x)
         levels[new], heights[new] = level, 1 / (values[-1] + rounding * max(values[-1], -values[0]))
         log_value = _log_value(A, values[-1], alpha, x)
         if new == 0 or log_value > best:

@@ -1,4 +1,7 @@
-"""Eigenvectors of Hermitian matrices and pairs, and orthonormal bases of their spans."""
+"""Eigenvectors of Hermitian matrices and pairs, and orthonormal bases of their spans.
+
+Numba compiles ``eigh`` anew inside every kernel that calls it, so its thin callers stay in Python.
+"""
 
 import math
 
@@ -15,26 +18,28 @@ def eigenbasis(F: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values, rows.T.copy()
 
 
-@kernel
 def principal(B: np.ndarray, A: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Solves B x = λ A x for a positive definite A.
 
     Returns all eigenvalues (M,), rising, and the eigenvectors of the ``count`` largest as the columns of
     an (M, count) array, the largest first, with x'Ax = 1.
     """
-    size = len(A)
-    L, half = adjoint(A), adjoint(B)  # copies, as both are Hermitian
-    cholesky_in_place(L)
-    solve_lower_in_place(L, half)
-    whitened = adjoint(half)
-    solve_lower_in_place(L, whitened)
-    values, rows = eigh(whitened)
-    X = np.empty((size, count), np.complex128)
-    for i in range(size):
-        for j in range(count):
-            X[i, j] = rows[size - 1 - j, i]
-    solve_adjoint_in_place(L, X)
+    factor = A.copy()
+    values, rows = eigh(whiten(B, factor))
+    X = rows[::-1][:count].T.copy()
+    solve_adjoint_in_place(factor, X)
     return values, X
+
+
+@kernel
+def whiten(B: np.ndarray, A: np.ndarray) -> np.ndarray:
+    """L^-1 B L'^-1 for a Hermitian B. Overwrites A with its Cholesky factor L."""
+    cholesky_in_place(A)
+    half = adjoint(B)
+    solve_lower_in_place(A, half)
+    whitened = adjoint(half)
+    solve_lower_in_place(A, whitened)
+    return whitened
 
 
 @kernel

@@ -75,40 +75,38 @@ def ascend(problem: Problem, start: np.ndarray, tolerance: float, max_iterations
 
 def _point(problem: Problem, span: np.ndarray) -> _Point:
     """The point at the isometry onto ``span`` that makes X'AX diagonal."""
-    X = span.copy()
+    A, B, alpha, X = problem.A, problem.B, problem.alpha, span.copy()
     orthonormalize_in_place(X)
-    X = product(X, eigenbasis(product(adjoint(X), product(problem.A, X)))[1])
-    return _Point(X, *_evaluate(problem.A, problem.B, problem.alpha, X))
-
-
-@kernel
-def _evaluate(A: np.ndarray, B: np.ndarray, alpha: float, X: np.ndarray) -> tuple:
-    """The fields of a ``_Point`` that follow X."""
+    X = product(X, eigenbasis(product(adjoint(X), product(A, X)))[1])
     log_a, pull_A, inverse_A = _pull(A, X)
     log_b, pull_B, inverse_B = _pull(B, X)
-    gradient = np.empty(X.shape, np.complex128)
-    cancellation = 0.0
-    for i in range(X.shape[0]):
-        for j in range(X.shape[1]):
-            gradient[i, j] = alpha * pull_B[i, j] - pull_A[i, j] - (alpha - 1) * X[i, j]
-            cancellation += abs(B[i, i].real * inverse_B[j, j].real) * (X[i, j].real ** 2 + X[i, j].imag ** 2)
-    noise = 16 * EPSILON * (alpha * (X.shape[1] + cancellation + abs(log_b)) + abs(log_a))
-    residual = math.sqrt(_inner(gradient, gradient))
-    return pull_A, inverse_A, pull_B, inverse_B, gradient, residual, alpha * log_b - log_a, noise
+    gradient = X * (1 - alpha) - pull_A
+    _add(gradient, alpha, pull_B)
+    residual, log_value = math.sqrt(_inner(gradient, gradient)), alpha * log_b - log_a
+    noise = (
+        16 * EPSILON * (alpha * (problem.columns + _cancellation(B, X, inverse_B) + abs(log_b)) + abs(log_a))
+    )
+    return _Point(X, pull_A, inverse_A, pull_B, inverse_B, gradient, residual, log_value, noise)
 
 
-@kernel
 def _pull(F: np.ndarray, X: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
     """ln|X'FX|, F X (X'FX)^-1 and (X'FX)^-1."""
     image = product(F, X)
-    factor = product(adjoint(X), image)
+    factor, inverse = product(adjoint(X), image), np.eye(X.shape[1], dtype=np.complex128)
     log_determinant = factor_in_place(factor)
-    inverse = np.zeros(factor.shape, np.complex128)
-    for j in range(len(factor)):
-        inverse[j, j] = 1
     solve_lower_in_place(factor, inverse)
     solve_adjoint_in_place(factor, inverse)
     return log_determinant, product(image, inverse), inverse
+
+
+@kernel
+def _cancellation(B: np.ndarray, X: np.ndarray, inverse_B: np.ndarray) -> float:
+    """By how much the terms that add up to X'BX exceed it, which magnifies their rounding."""
+    total = 0.0
+    for i in range(X.shape[0]):
+        for j in range(X.shape[1]):
+            total += abs(B[i, i].real * inverse_B[j, j].real) * (X[i, j].real ** 2 + X[i, j].imag ** 2)
+    return total
 
 
 @kernel
