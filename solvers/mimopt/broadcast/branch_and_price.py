@@ -59,7 +59,7 @@ def branch_and_price(
         return search.result(Status.LIMIT)
 
     search.start(utility.weights, 1e-4)
-    search.record(utility(capacities))
+    search.record(search.ceiling())
     ticket = count()  # breaks ties
     queue = [(-search.bound, next(ticket), Box(search.bound, np.zeros(search.users), capacities))]
     closed = -math.inf  # the highest bound of the boxes that need no more work

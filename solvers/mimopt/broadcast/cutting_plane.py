@@ -7,7 +7,7 @@ capacity, so that the linear programs are well scaled; ``nats`` holds the capaci
 
 import numpy as np
 
-from mimopt.broadcast.projected_gradient import ascend
+from mimopt.broadcast.projected_gradient import UNLIMITED, ascend
 from mimopt.broadcast.simplex import (
     FREE,
     VALUE,
@@ -77,6 +77,7 @@ def intersect(
     prices[users] = 0
     exchange(basis, prices, tightest, 1.0, float(FREE))
 
+    unlimited = int(np.int64(UNLIMITED))  # numba would compile ``ascend`` once more for a literal
     outer, proof, seen, fresh = np.inf, first, first, calls
     while True:
         for j in range(seen, calls):
@@ -102,9 +103,7 @@ def intersect(
         for k in range(users):
             normals[calls, k] = max(prices[k], 0.0) / nats[k]
         tolerance = prepare_call(covariances[first:], shares[first:calls], 0.2 * allowed / abs(prices[users]))
-        value, gap, _ = ascend(
-            H, normals[calls], covariances[calls], corners[calls], tolerance, 100 * H.size + 80
-        )
+        value, gap, _ = ascend(H, normals[calls], covariances[calls], corners[calls], tolerance, unlimited)
         if gap > tolerance * value:
             return calls, outer, proof, done, tolerance
         supports[calls] = value + gap

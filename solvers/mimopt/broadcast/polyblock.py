@@ -40,10 +40,11 @@ def polyblock(
     max_vertices = checks.count("max_vertices", max_vertices)
     offset = checks.positive("shift", shift) * region.capacities
     precision = checks.positive("precision", precision)
+    if precision >= 1:
+        raise ValueError(f"precision must be below 1, not {precision}")
 
     search.start(np.ones(search.users))
-    vertices = np.array([region.capacities])
-    values = search.evaluate_rows(vertices)
+    vertices, values = np.array([region.capacities]), np.array([search.ceiling()])
     with suppress(BudgetSpent):
         while True:
             top = values.argmax() if len(values) else None

@@ -9,6 +9,7 @@ from mimopt.linalg.jit import kernel
 
 SLOWEST_PACE = 0.1
 LONGEST_STEP = 1e6
+UNLIMITED = 2**62  # as a budget
 
 
 @kernel

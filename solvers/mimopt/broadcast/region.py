@@ -7,7 +7,8 @@ import numpy as np
 from mimopt import checks
 from mimopt.broadcast.channel import Channel, Channels
 from mimopt.broadcast.cutting_plane import intersect, prepare_call
-from mimopt.broadcast.wsr import UNLIMITED, maximize_in_mac
+from mimopt.broadcast.projected_gradient import UNLIMITED
+from mimopt.broadcast.wsr import maximize_in_mac
 
 CALLS_PER_USER = 100  # at most, in one intersection
 

@@ -102,6 +102,13 @@ class Search:
         self.take(self.region.last_corner())
         return support
 
+    def ceiling(self) -> float:
+        """The first bound: the utility if every user had the channel to itself."""
+        bound = self.evaluate(self.region.capacities)
+        if bound < self.value - 1e-9 * abs(self.value):
+            raise ValueError("utility must not fall as a rate rises")
+        return bound
+
     def take(self, point: Mixture) -> None:
         """Makes ``point`` the answer, better or not."""
         self.best, self.value = point, self.evaluate(point.rates)

@@ -16,6 +16,7 @@ from mimopt.broadcast.search import UtilityResult
 from mimopt.broadcast.separable import Separable, Utility
 from mimopt.broadcast.sum_rate import sum_rate
 from mimopt.broadcast.utilities import Sigmoid
+from mimopt.broadcast.wsr import weighted_sum_rate
 
 SOLVERS: dict[str, Callable[..., UtilityResult]] = {
     "iea": iea,
@@ -44,6 +45,7 @@ def maximize_utility(
 def warm_up() -> None:
     """Compiles, or loads, every kernel of this package."""
     H = np.array([[[1.0, 0.5]], [[0.5, 1.0]]])
+    weighted_sum_rate(H, [1, 2], 10)
     follow_path(H + 0j, np.ones(2), np.empty((2, 1, 1), np.complex128), np.empty(2), 1e-3, 5)
     for solve in SOLVERS.values():
         solve(H, Sigmoid([1, 1], steepness=2, inflection=2), 10, max_iterations=2)

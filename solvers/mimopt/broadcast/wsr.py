@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 from mimopt import checks
 from mimopt.broadcast.barrier import follow_path
 from mimopt.broadcast.channel import Channel, Channels
-from mimopt.broadcast.projected_gradient import ascend
+from mimopt.broadcast.projected_gradient import UNLIMITED, ascend
 from mimopt.broadcast.schedule import Slot, downlink_slot, encoding_order
 from mimopt.result import Result, Status
 
 NEWTON_STEPS = 150
-UNLIMITED = 2**62
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

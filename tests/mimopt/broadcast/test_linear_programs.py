@@ -1,0 +1,54 @@
+"""The compiled simplex method against HiGHS."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from mimopt.broadcast.channel import Channel
+from mimopt.broadcast.master import Master
+from mimopt.broadcast.region import Region
+from mimopt.linalg.random import complex_gaussian
+
+
+@pytest.fixture(params=[1, 2, 5])
+def region(request, rng):
+    """Twelve corners, some of them equal and some with idle users."""
+    region = Region(Channel(complex_gaussian(rng, request.param, 2, 4), 10, 1))
+    for weights in rng.integers(0, 3, (12, request.param)):
+        region.support(weights + 1e-3, 1e-8)
+    return region
+
+
+def test_intersection(rng, region):
+    corners = (region.corners[:12] * region.units).T
+    for origin, direction in rng.uniform(0.1, 5, (10, 2, len(corners))):
+        best = linprog(
+            [-1] + [0] * 12,
+            np.column_stack([direction, -corners]),
+            -origin,
+            [[0] + [1] * 12],
+            [1],
+            [(None, None)] + [(0, None)] * 12,
+        )
+        crossing = region.intersect(origin, direction, absolute=1e-10, calls=0)
+        assert ((crossing.inner.rates - origin) / direction).min() == pytest.approx(-best.fun, abs=1e-8)
+        assert crossing.outer >= -best.fun - 1e-9
+
+
+def test_master(rng, region):
+    corners = (region.corners[:12] * region.units).T
+    users = len(corners)
+    rates, worths = np.sort(rng.uniform(0, 8, (2, users, 9)))
+    rates[:, 0] = 0
+    owners = np.kron(np.eye(users), np.ones(9))
+    best = linprog(
+        np.append(-worths, np.zeros(12)),
+        np.hstack([owners * rates.ravel(), -corners]),
+        np.zeros(users),
+        np.block([[owners, np.zeros((users, 12))], [np.zeros(9 * users), np.ones(12)]]),
+        np.ones(users + 1),
+    )
+    master = Master(region, worths[:, 0] - 1)
+    master.solve(rates, worths, 1e-12)
+    assert master.value == pytest.approx(-best.fun)
+    assert (master.prices @ corners).max() + master.surplus.sum() == pytest.approx(-best.fun)
