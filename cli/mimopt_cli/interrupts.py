@@ -1,0 +1,59 @@
+"""Turns Ctrl-C and SIGTERM into an exception, so that finished results are saved on the way out."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_received: int | None = None
+_deferring = False
+
+
+class Interrupted(BaseException):
+    """A signal asked the program to stop."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(signal.Signals(number).name)
+        self.exit_status = 128 + number
+        self.advice = ""
+
+
+def install() -> None:
+    """Catches the signals that ask for a stop. SIGHUP stays ignored under nohup."""
+    signal.signal(signal.SIGINT, _handle)
+    signal.signal(signal.SIGTERM, _handle)
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, _handle)
+
+
+def check() -> None:
+    """Raises if a signal came. Long loops call this: Python drops exceptions raised in finalisers."""
+    if _received is not None:
+        raise Interrupted(_received)
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    """Inside, a signal raises only at ``check()``."""
+    global _deferring
+    before, _deferring = _deferring, True
+    try:
+        yield
+    finally:
+        _deferring = before
+
+
+def _handle(number: int, _frame: object) -> None:
+    global _received
+    _received = number
+    if not _deferring:
+        check()
+
+
+@contextmanager
+def advising(advice: str) -> Iterator[None]:
+    """Adds what to do next to an interruption."""
+    try:
+        yield
+    except Interrupted as stop:
+        stop.advice = advice
+        raise

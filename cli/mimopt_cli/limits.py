@@ -1,0 +1,14 @@
+"""Limits that turn an impossible request into a quick, clear refusal. docs/config.md lists them."""
+
+CONFIG_BYTES = 256 * 1024
+CONFIG_DEPTH = 20
+CONFIG_VALUES = 200_000  # after aliases are expanded
+SWEEP_POINTS = 50_000
+SOLVERS = 100
+REALIZATIONS = 100_000_000
+RESULTS = 1_000_000_000  # sweep points x realizations x solvers
+MATRIX_SIZE = 4096
+USERS = 512  # and constraints
+PROBLEM_ENTRIES = 2**27  # 2 GiB of complex numbers
+SHARDS = 100_000
+JOBS = 1024

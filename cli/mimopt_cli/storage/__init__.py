@@ -1,0 +1,1 @@
+"""Files: stored runs, users' matrices and exports. Nothing here names a scenario."""

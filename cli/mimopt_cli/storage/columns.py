@@ -1,0 +1,87 @@
+"""Results as columns: arrays whose first axis is the realization, padded where rows differ in size."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# A status is stored as its place in this tuple, which is part of the file format.
+STATUSES = ("missing", "optimal", "stationary", "feasible", "infeasible", "limit", "failed")
+CODE = {name: np.uint8(code) for code, name in enumerate(STATUSES)}
+
+Columns = dict[str, np.ndarray]
+
+
+class Field(NamedTuple):
+    """The type and shape of one realization's entry in a column."""
+
+    dtype: np.dtype
+    shape: tuple[int, ...]
+
+    @property
+    def padding(self) -> Any:
+        """What stands where there is no result."""
+        return {"f": np.nan, "c": complex(np.nan, np.nan), "i": -1, "u": 0, "S": b""}[self.dtype.kind]
+
+    def blank(self, rows: int) -> np.ndarray:
+        """A column with no results."""
+        return np.full((rows, *self.shape), self.padding, self.dtype)
+
+
+Layout = dict[str, Field]
+
+CORE: Layout = {
+    "status": Field(np.dtype(np.uint8), ()),
+    "value": Field(np.dtype(np.float64), ()),
+    "bound": Field(np.dtype(np.float64), ()),
+    "iterations": Field(np.dtype(np.int64), ()),
+    "seconds": Field(np.dtype(np.float64), ()),
+}
+
+
+def widest(layouts: Iterable[Layout]) -> Layout:
+    """The layout that has room for the core columns and for all of the given ones."""
+    result = dict(CORE)
+    for layout in layouts:
+        for name, field in layout.items():
+            known = result.setdefault(name, field)
+            if known != field:
+                shape = tuple(map(max, known.shape, field.shape))
+                result[name] = Field(np.promote_types(known.dtype, field.dtype), shape)
+    return result
+
+
+def corner(shape: tuple[int, ...]) -> Any:
+    """The index of an entry of this shape inside a padded one."""
+    return tuple(map(slice, shape))
+
+
+def as_records(rows: Sequence[dict[str, Any]]) -> np.ndarray:
+    """One structured array from the results of several realizations."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    columns = {name: _column([row.get(name) for row in rows]) for name in names}
+    records = np.empty(len(rows), [(name, array.dtype, array.shape[1:]) for name, array in columns.items()])
+    for name, array in columns.items():
+        records[name] = array
+    return records
+
+
+def _column(entries: list[Any]) -> np.ndarray:
+    present = {row: entry for row, entry in enumerate(entries) if entry is not None}
+    shapes = {getattr(entry, "shape", ()) for entry in present.values()}
+    if len(shapes) == 1:
+        values = np.array(list(present.values()))
+        column = Field(values.dtype, values.shape[1:]).blank(len(entries))
+        column[list(present)] = values
+        return column
+    dtype = np.result_type(*{entry.dtype for entry in present.values()})
+    column = Field(dtype, tuple(map(max, *shapes))).blank(len(entries))
+    for row, entry in present.items():
+        column[row, *corner(entry.shape)] = entry
+    return column
+
+
+def solved(status: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """Where a solver returned a feasible point. Only these realizations enter a mean."""
+    has_point = (status >= CODE["optimal"]) & (status <= CODE["feasible"])
+    return has_point | ((status == CODE["limit"]) & np.isfinite(value))
