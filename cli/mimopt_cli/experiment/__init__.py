@@ -1,0 +1,1 @@
+"""From a config to stored results: schema, sweep, seeding, execution and cluster submission."""

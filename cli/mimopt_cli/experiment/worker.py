@@ -1,0 +1,83 @@
+"""A worker process: calls the functions that its parent sends, and never outlives that parent."""
+
+import ctypes
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from numba.core import event
+from threadpoolctl import threadpool_limits
+
+from mimopt_cli.errors import RunError, describe
+from mimopt_cli.experiment.experiment import Experiment
+from mimopt_cli.experiment.solving import Bench, Task
+from mimopt_cli.scenarios import load_scenario
+from mimopt_cli.storage.chunks import Block
+
+PR_SET_PDEATHSIG = 1
+
+_bench: Bench | None = None
+
+
+def compile_kernels(scenarios: list[str]) -> None:
+    """Fills the kernel cache for these scenarios."""
+    for name in scenarios:
+        load_scenario(name).library.warm_up()
+
+
+def load(experiment: Experiment) -> None:
+    """Makes ``experiment`` the one that ``work`` works on."""
+    global _bench
+    _bench = Bench(experiment)
+    threadpool_limits(1)  # after the imports, so that a plug-in's own BLAS is included
+
+
+def work(task: Task) -> Block:
+    """Solves a task of the loaded experiment."""
+    assert _bench is not None
+    return _bench.work(task)
+
+
+def serve(descriptor: int, parent: int) -> None:
+    """Answers each (function, argument) with ("done", result) or ("error", text)."""
+    _die_with(parent)
+    connection = Connection(descriptor)
+    event.register("numba:compile", _CompileNotice(connection))
+    with suppress(EOFError, ConnectionError):
+        while True:
+            function, argument = connection.recv()
+            try:
+                reply = "done", function(argument)
+            except Exception as error:
+                reply = "error", str(error) if isinstance(error, RunError) else describe(error)
+            connection.send(reply)
+
+
+class _CompileNotice(event.Listener):
+    """Tells the parent why nothing seems to happen."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+
+    def on_start(self, compilation: event.Event) -> None:
+        if compilation.data["dispatcher"].py_func.__module__.startswith("mimopt."):
+            self.connection.send(("compiling", None))
+
+    def on_end(self, compilation: event.Event) -> None:
+        """The end needs no notice."""
+
+
+def _die_with(parent: int) -> None:
+    if sys.platform == "linux":  # immediate, even inside compiled code
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
