@@ -1,0 +1,1 @@
+"""Stored run -> numbers and text tables. Nothing here solves anything."""

@@ -1,0 +1,15 @@
+# Brehmer and Utschick, "Nonconcave Utility Maximisation in the MIMO Broadcast Channel", Figure 1.
+title: One step of IEA on a two-user capacity region (broadcast Figure 1)
+scenario: broadcast
+seed: 1
+realizations: 1
+parameters:
+  users: 2
+  tx_antennas: 3
+  rx_antennas: 2
+  power: 10
+  utility: {kind: linear, weights: [1, 6]}
+solvers:
+  - {name: iea, coarse: false}   # an exact correction, as the paper draws it
+store: [traces, geometry]
+figures: [broadcast-figure-1]
