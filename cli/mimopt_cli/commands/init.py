@@ -1,0 +1,25 @@
+"""mimopt init"""
+
+from pathlib import Path
+
+import click
+
+from mimopt_cli.commands.shared import PATH
+from mimopt_cli.errors import InputError
+
+
+@click.command("init")
+@click.argument("name")
+@click.option("--output", "-o", type=PATH, metavar="FILE", help="[default: NAME.yaml]")
+def command(name: str, output: Path | None) -> None:
+    """Copy a bundled, commented config to edit."""
+    from mimopt_cli.experiment.document import bundled_config
+    from mimopt_cli.storage.atomic import replacing
+
+    source = bundled_config(name)
+    output = output / source.name if output and output.is_dir() else output or Path(source.name)
+    if output.exists():
+        raise InputError(f"{output} exists already; choose another name with -o")
+    with replacing(output) as temporary:
+        temporary.write_bytes(source.read_bytes())
+    click.echo(output)

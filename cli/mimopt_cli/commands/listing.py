@@ -1,0 +1,24 @@
+"""mimopt list"""
+
+import click
+
+
+@click.command("list")
+def command() -> None:
+    """List the bundled experiments, the scenarios and their solvers."""
+    from mimopt_cli.analysis.tables import table
+    from mimopt_cli.experiment.document import Document, bundled_configs
+    from mimopt_cli.experiment.solvers import option_types
+    from mimopt_cli.scenarios import SCENARIO_NAMES, load_scenario
+
+    click.echo("Bundled experiments (mimopt run NAME, mimopt init NAME)")
+    click.echo(table([(f"  {name}", Document.load(name).data["title"]) for name in bundled_configs()]))
+    for name in SCENARIO_NAMES:
+        scenario = load_scenario(name)
+        click.echo(f"\nScenario {name}: {scenario.summary}")
+        rows = [("  parameters", ", ".join(scenario.Parameters.model_fields))]
+        for solver, function in scenario.library.SOLVERS.items():
+            rows.append((f"  {solver}", function.__doc__.splitlines()[0]))
+            rows.append(("", f"options: {', '.join(option_types(scenario, solver))}"))
+        click.echo(table(rows))
+    click.echo("\nThe solver 'auto' picks the best for the problem.")

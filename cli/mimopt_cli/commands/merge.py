@@ -1,0 +1,21 @@
+"""mimopt merge"""
+
+from pathlib import Path
+
+import click
+
+from mimopt_cli.commands import shared
+
+
+@click.command("merge")
+@click.argument("shards", metavar="SHARD.h5...", nargs=-1, required=True, type=shared.PATH)
+@click.option(
+    "--output", "-o", type=shared.PATH, required=True, metavar="RUN.h5", help="Created, or added to."
+)
+def command(shards: tuple[Path, ...], output: Path) -> None:
+    """Join shards into one run, and name what is missing."""
+    from mimopt_cli.experiment.merging import merge, what_is_missing
+
+    for line in what_is_missing(output, merge(shards, output)):
+        click.echo(line, err=True)
+    shared.summarize(output)

@@ -1,0 +1,33 @@
+"""mimopt reproduce"""
+
+from pathlib import Path
+
+import click
+
+from mimopt_cli import interrupts
+from mimopt_cli.commands import shared
+
+PAPERS = ("quotient", "hqcqp", "broadcast")
+
+
+@click.command("reproduce")
+@click.argument(
+    "papers",
+    metavar="[quotient|hqcqp|broadcast]...",
+    nargs=-1,
+    type=click.Choice(PAPERS, case_sensitive=False),
+)
+@click.option("--quick", is_flag=True, help="A small version, with few draws.")
+@click.option("--output", "-o", type=shared.PATH, metavar="DIR", help="[default: runs/paper, or runs/quick]")
+@shared.jobs_option
+def command(papers: tuple[str, ...], quick: bool, output: Path | None, jobs: int | None) -> None:
+    """Reproduce the papers' figures and tables, and check their claims."""
+    with interrupts.advising(shared.resume_advice()):
+        from mimopt_cli.report.reproduction import reproduce
+
+        folder = output or Path("runs/quick" if quick else "runs/paper")
+        summary, failed = reproduce(
+            [paper for paper in PAPERS if paper in (papers or PAPERS)], folder, quick, jobs
+        )
+    click.echo(summary)
+    raise SystemExit(int(failed))

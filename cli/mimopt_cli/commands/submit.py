@@ -1,0 +1,63 @@
+"""mimopt submit"""
+
+import json
+from typing import Any
+
+import click
+
+from mimopt_cli import interrupts
+from mimopt_cli.commands import shared
+from mimopt_cli.errors import RunError
+
+
+@click.command("submit")
+@click.argument("config", type=click.Path())
+@shared.output_option
+@shared.overrides_option
+@click.option("--shards", metavar="N", help="The number of array tasks. [default: 10]")
+@click.option("--partition", metavar="NAME", help="Slurm's partition.")
+@click.option("--account", metavar="NAME", help="The account to charge.")
+@click.option("--time", metavar="TIME", help="For each task: minutes, 2h or 2:00:00. [default: 60]")
+@click.option("--memory", "--mem", metavar="SIZE", help="For each task, such as 4G.")
+@click.option("--cpus", metavar="N", help="For each task. [default: 1]")
+@click.option(
+    "--setup", multiple=True, metavar="LINE", help="A shell line to run first, such as a module load."
+)
+@click.option(
+    "--sbatch", multiple=True, metavar="NAME[=VALUE]", help="Another sbatch option, such as qos=long."
+)
+@click.option("--dry-run", is_flag=True, help="Show what would be sent, and send nothing.")
+@click.option("--wait", is_flag=True, help="Follow progress until the run is merged.")
+def command(
+    config: str, output: str | None, overrides: tuple[str, ...], dry_run: bool, wait: bool, **flags: Any
+) -> None:
+    """Send an experiment to Slurm as a job array.
+
+    Flags replace the keys of the config's `cluster` block. Submitting again sends only what is unfinished.
+    """
+    from mimopt_cli.experiment.merging import work_left
+    from mimopt_cli.experiment.slurm import Submission
+
+    cluster = [
+        f"cluster.{key}={json.dumps(value, ensure_ascii=False)}" for key, value in flags.items() if value
+    ]
+    experiment = shared.load_experiment(config, overrides, cluster)
+    path = shared.run_file(config, output)
+    submission = Submission.prepare(experiment, path)
+    if dry_run:
+        click.echo(submission.describe())
+        return
+    if jobs := submission.send():
+        click.echo(submission.receipt(jobs))
+        if not wait:
+            return
+        with interrupts.advising(f"The jobs go on; `mimopt show {path}` gives their progress."):
+            submission.wait(jobs)
+    else:
+        click.echo("Nothing is left to compute.", err=True)
+    if missing := work_left(experiment.header, [path]).count:
+        raise RunError(
+            f"the jobs have ended, but {missing:,} results are missing. Their logs are in {submission.logs}. "
+            "Submit again to compute the rest."
+        )
+    shared.summarize(path)

@@ -1,0 +1,65 @@
+"""The ``mimopt`` command: turns every expected failure into one message and an exit status."""
+
+import io
+import os
+import signal
+import sys
+
+import click
+
+from mimopt_cli import interrupts
+from mimopt_cli.commands import (
+    export,
+    init,
+    listing,
+    merge,
+    plot,
+    replay,
+    reproduce,
+    run,
+    show,
+    solve,
+    submit,
+)
+from mimopt_cli.errors import RunError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="mimopt")
+def mimopt() -> None:
+    """Monte-Carlo experiments in MIMO optimisation.
+
+    Start with `mimopt list`, then `mimopt run NAME` and `mimopt plot runs/NAME.h5`.
+    """
+
+
+for module in (run, plot, show, export, listing, init, solve, replay, merge, submit, reproduce):
+    mimopt.add_command(module.command)
+
+
+def main() -> None:
+    """The entry point."""
+    # Before numpy loads: threads only slow small matrices down, and could change the last digit.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a batch job's locale may lack ± and Greek letters
+    interrupts.install()
+    try:
+        mimopt(prog_name="mimopt")
+    except interrupts.Interrupted as stop:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        _fail(f"\nStopped by {stop}. {stop.advice}", stop.exit_status)
+    except RunError as error:
+        _fail(f"Error: {error}", error.exit_status)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"Error: {place}{error.strerror or error}. Earlier results are intact.", 1)
+    except MemoryError as error:
+        _fail(f"Error: out of memory. {error}", 1)
+
+
+def _fail(message: str, status: int) -> None:
+    click.echo(message.rstrip(), err=True)
+    sys.exit(status)
