@@ -67,6 +67,8 @@ class Problem:
         value = float(quadratic_forms(self.T, x))
         if value < self.value:
             self.value, self.x = value, x
+        if self.bound == math.inf:  # a certificate holds only to rounding, so a point outranks it
+            self.bound, self.multipliers = 0.0, np.zeros(len(self.C))
 
     def offer_points(self, directions: Iterator[np.ndarray], tolerance: float) -> None:
         """Offers one direction after another, for as long as the gap is open."""
@@ -104,7 +106,7 @@ class Problem:
         self, tolerance: float, iterations: int, trace: Trace | None, *, exhausted: bool = False
     ) -> HqcqpResult:
         """What has been proven. ``exhausted`` says that the solver's budget ran out."""
-        if self.bound == math.inf and self.x is None:
+        if self.bound == math.inf:
             status = Status.INFEASIBLE
         elif self.is_settled(tolerance):
             status = Status.OPTIMAL
