@@ -83,18 +83,30 @@ def _safeguard(
         last = whole or not remaining or values[0] >= -1 - 0.1 * tolerance
         if last or K <= 3:
             problem.offer_points((basis @ z for z in directions(C, X, seed)), tolerance)
-        if last and K <= 3 and not problem.is_settled(tolerance):
-            # Rounding in a strong constraint spoilt the point: spend part of the tolerance on a margin.
-            margins = problem.sizes * (0.3 * tolerance / (y @ problem.sizes))
-            C += margins[:, None, None] * np.eye(len(X))
-            X, _ = solve_relaxation(C, problem.sizes, tolerance)
-            problem.offer_points((basis @ z for z in directions(C, X, seed)), tolerance)
+        if last and not problem.is_settled(tolerance):
+            _work_around_rounding(problem, basis, y, tolerance)
         history.append((problem.value, problem.bound))
         if last or problem.is_settled(tolerance):
             break
         grown = _extend(basis, problem.C, values, vectors)
         basis = grown if grown.shape[1] > basis.shape[1] else np.eye(N, dtype=complex)
     return history
+
+
+def _work_around_rounding(problem: Problem, basis: np.ndarray, y: np.ndarray, tolerance: float) -> None:
+    """Solves shifted problems, in case only rounding withheld a certificate or a point."""
+    C, sizes = restrict(problem.C, basis), problem.sizes
+    shifts = sizes[:, None, None] * np.eye(basis.shape[1])
+    if problem.x is None:
+        # Diverging multipliers can hug the edge of the cone of certificates. Shifted down, the problem
+        # is feasible, and its multipliers point to the middle of that cone.
+        _, weights = solve_relaxation((C - 2 * shifts) / sizes[:, None, None], np.full(len(C), 3.0), ROUNDING)
+        problem.offer_certificate(weights / sizes)
+    if len(C) <= 3 and not problem.is_settled(tolerance):
+        # Rounding in a strong constraint spoils the point: spend part of the tolerance on a margin.
+        C += 0.3 * tolerance / (y @ sizes) * shifts
+        X, _ = solve_relaxation(C, sizes, tolerance)
+        problem.offer_points((basis @ z for z in directions(C, X, seed=0)), tolerance)
 
 
 def _extend(basis: np.ndarray, C: np.ndarray, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -66,8 +66,7 @@ def central_step(
     """One step for a concave F, with ``slopes`` y_i ∂F/∂y_i and ``curvature`` -y_i y_k tr(X ∂²F/∂y_i∂y_k).
 
     Moves X and ``slack`` (y_i times the slack of constraint i) and writes δ to ``change``. Returns the
-    relative gap and the largest violation by X before the step, or NaN if
-    F is not positive definite.
+    relative gap and the largest violation by X before the step, or NaN if F is not positive definite.
     """
     K, n = slopes.shape[:2]
     factor, inverse = F.copy(), np.zeros((n, n), np.complex128)

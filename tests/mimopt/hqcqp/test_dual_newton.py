@@ -68,6 +68,15 @@ def test_constraints_that_only_just_exclude_each_other(rng, hermitian, verify, s
     verify(np.eye(size), P, result)
 
 
+def test_uneven_commuting_constraints_are_always_settled(rng, verify):
+    for _ in range(1500):  # a few in a thousand need the second search for a certificate
+        U, diagonals = unitary(rng, 2), rng.normal(size=(3, 2)) * 10 ** rng.uniform(-3, 3, (3, 1))
+        P = U * diagonals[:, None] @ U.conj().T
+        result = hqcqp.minimize(np.eye(2), P)
+        assert result.status in ("optimal", "infeasible")
+        verify(np.eye(2), P, result)
+
+
 def test_a_zero_constraint_is_its_own_certificate():
     result = hqcqp.minimize(np.eye(2), [-np.eye(2), np.zeros((2, 2))])
     assert result.status == "infeasible" and result.multipliers.tolist() == [0, 1]
