@@ -102,7 +102,7 @@ def intersect(
             return calls, outer, proof, done, 0.0
         for k in range(users):
             normals[calls, k] = max(prices[k], 0.0) / nats[k]
-        tolerance = prepare_call(covariances[first:], shares[first:calls], 0.2 * allowed / abs(prices[users]))
+        tolerance = prepare_call(covariances[first:], shares[first:calls], 0.5 * allowed / abs(prices[users]))
         value, gap, _ = ascend(H, normals[calls], covariances[calls], corners[calls], tolerance, unlimited)
         if gap > tolerance * value:
             return calls, outer, proof, done, tolerance

@@ -14,7 +14,7 @@ from mimopt.broadcast.separable import Utility
 from mimopt.result import Status
 
 ARMIJO = 0.1  # the α of (27)
-DROP_BELOW = 0.02  # the threshold of section 5.5, as a part of the user's capacity
+DROP_BELOW = 1e-3  # the threshold of section 5.5, as a part of the user's capacity
 FLATTEST = 1e-6  # no active entry of a normal is smaller, relative to its largest
 
 

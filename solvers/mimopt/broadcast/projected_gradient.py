@@ -35,6 +35,9 @@ def ascend(
     beams, trial = np.empty(Q.shape, np.complex128), np.empty(Q.shape, np.complex128)
     gradient, trial_gradient = np.empty(Q.shape, np.complex128), np.empty(Q.shape, np.complex128)
     assign(trial, Q)
+    for k in range(users):
+        for a in range(m if weights[k] == 0 else 0):
+            trial[k, a, a] -= 2  # a user of no weight starts with no power
     value, gap, level, step, reference = 0.0, math.inf, 0.0, 0.0, 0.0
     for steps in range(1, max_steps + 1):
         spectra(trial, values, beams)
