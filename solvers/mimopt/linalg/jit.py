@@ -33,8 +33,9 @@ def kernel(function: F) -> F:
     Division by zero gives inf or NaN, as in numpy.
     """
     njit: Any = numba.njit  # its type stubs lack no_cfunc_wrapper
-    # Only fused multiply-add is allowed: the other fast-math flags would delete the tests for NaN.
-    compiled = njit(error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True)(function)
+    # No fast-math flag: even fused multiply-add makes the last digit depend on whether a kernel was just
+    # compiled or came from the cache, and a resumed run would differ from an undisturbed one.
+    compiled = njit(error_model="numpy", no_cfunc_wrapper=True)(function)
     root = cache_root()
     if root is not None and isinstance(compiled, Dispatcher):
         theirs = numba.config.CACHE_DIR  # type: ignore[attr-defined]
