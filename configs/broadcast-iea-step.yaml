@@ -8,7 +8,7 @@ parameters:
   tx_antennas: 3
   rx_antennas: 2
   power: 10
-  utility: {kind: linear, weights: [1, 6]}
+  utility: {kind: linear, weights: [1, 5]}
 solvers:
   - {name: iea, coarse: false}   # an exact correction, as the paper draws it
 store: [traces, geometry]

@@ -2,7 +2,7 @@
 title: How often, and by how much, Algorithm 1 misses the global optimum
 scenario: quotient
 seed: 1
-realizations: 4000
+realizations: 2000
 parameters:
   size: 5
 sweep:

@@ -3,7 +3,7 @@
 title: Time of semidefinite relaxation over that of the eigen methods (HQCQP Table I)
 scenario: relay
 seed: 1
-realizations: 30        # enough for a timing, and SDR is slow
+realizations: 50        # enough for a timing, and SDR is slow
 parameters:
   sinr: 3 dB
   relay_noise: -10 dB
@@ -14,7 +14,7 @@ sweep:
 solvers:
   - dual-newton
   - eigen-search
-  # The table takes whichever conic solver is faster.
   - {name: sdr, conic_solver: scs, label: SDR (SCS)}
-  - {name: sdr, conic_solver: clarabel, label: SDR (Clarabel)}
+  # The table takes the fastest conic solver listed. Clarabel is slower in every cell, up to tenfold.
+  # - {name: sdr, conic_solver: clarabel, label: SDR (Clarabel)}
 figures: [hqcqp-table-1]

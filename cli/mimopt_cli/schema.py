@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
 
@@ -24,6 +24,7 @@ class Settings(BaseModel):
     """A block of the config. An unknown key is an error that suggests the nearest known one."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    unknown_key_hint: ClassVar[str] = ""  # may use {key}
 
     @model_validator(mode="before")
     @classmethod
@@ -32,7 +33,8 @@ class Settings(BaseModel):
             raise ValueError(f"must be a mapping of keys to values, not {given!r}")
         for key in given:
             if key not in cls.model_fields and cls.model_config.get("extra") == "forbid":
-                raise SettingError(key, f"unknown key; {suggestion(key, list(cls.model_fields))}")
+                valid = suggestion(key, list(cls.model_fields))
+                raise SettingError(key, f"unknown key; {valid}{cls.unknown_key_hint.format(key=key)}")
         return {key: value for key, value in given.items() if value is not None}
 
 

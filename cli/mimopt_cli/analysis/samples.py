@@ -132,10 +132,10 @@ def traces_at(
 ) -> np.ndarray:
     """(realizations, budgets): what a trace shows when its ``counter`` has reached each budget.
 
-    A solver that has stopped keeps its last value. Rows of unsolved realizations are NaN.
+    A solver that has stopped keeps its last value. Rows of infeasible and failed realizations are NaN.
     """
     result = np.full((run.planned[point], len(budgets)), np.nan)
-    usable = is_solved(run, point, solver)
+    usable = run.column(point, solver, "status") != CODE["infeasible"]
     for realization, values, counts in _traces(run, point, solver, name, counter):
         if usable[realization]:
             last = np.searchsorted(counts, budgets, side="right") - 1

@@ -41,9 +41,10 @@ def command(
 
     CONFIG is a YAML file or the name of a bundled experiment.
     """
-    with interrupts.advising(shared.resume_advice()):
+    from mimopt_cli.experiment.pool import Pool
+
+    with interrupts.advising(shared.resume_advice()), Pool(jobs) as pool:
         from mimopt_cli.experiment.execution import execute, shard_path
-        from mimopt_cli.experiment.pool import Pool
         from mimopt_cli.storage import store
 
         experiment = shared.load_experiment(config, overrides)
@@ -56,8 +57,7 @@ def command(
                 store.discard(path)
             elif redo and store.exists(path):
                 store.drop_solvers(path, experiment.header, redo)
-            with Pool(jobs) as pool:
-                execute(experiment, path, pool)
+            execute(experiment, path, pool)
         except store.ConflictError as error:
             raise InputError(
                 f"{error}\nNothing was changed. Choose another file with -o, or discard stored results: "

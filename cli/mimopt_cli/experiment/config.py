@@ -30,6 +30,8 @@ def _extras(value: Any) -> list[str]:
 class Config(schema.Settings):
     """The blocks that depend on the scenario stay raw here, and are checked against it afterwards."""
 
+    unknown_key_hint = ". A scenario's parameter would be parameters.{key}"
+
     scenario: Annotated[str, PlainValidator(lambda value: schema.one_of(value, SCENARIO_NAMES, "scenario"))]
     title: schema.Text | None = None
     seed: Annotated[int, PlainValidator(lambda value: schema.whole(value, 0))] = 0

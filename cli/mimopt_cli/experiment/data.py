@@ -193,7 +193,9 @@ def _ask_for_axes(
     return (
         f"the order of the axes of {variable} is not evident. Name them in the file's order, "
         f"from {', '.join(order)} (an absent axis has size 1), for example\n"
-        f"  {name}: {{{known}axes: [{', '.join(example)}]}}\n" + (_contents(file) if file else "")
+        f"  {name}: {{{known}axes: [{', '.join(example)}]}}\n"
+        f"or on the command line --set 'data.{name}.axes=[{','.join(example)}]'\n"
+        + (_contents(file) if file else "")
     )
 
 

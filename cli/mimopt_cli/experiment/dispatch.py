@@ -41,8 +41,9 @@ class Dispatcher:
                 if self._queue:
                     self._employ(worker)
             yield finished  # only now, so that no worker waits while results are written
-            if not self._queue and not any(isinstance(w.request, Task) for w in self.pool.busy):
+            if not self._queue and not any(isinstance(worker.request, Task) for worker in self.pool.busy):
                 if (task := next(tasks, None)) is None:
+                    self.pool.abandon()  # a worker that is still loading has come too late
                     return
                 self._queue.append(task)
             finished = [block for answer in self.pool.answers() for block in self._receive(*answer)]
@@ -52,6 +53,7 @@ class Dispatcher:
             # The first to load compiles the kernels; the others wait, and then find them in the cache.
             anyone_loaded = any(other.loaded is self.experiment for other in self.pool.workers)
             if anyone_loaded or not any(other.request is self.experiment for other in self.pool.busy):
+                worker.loaded = None
                 worker.call(remote.load, self.experiment)
             return
         task = self._queue.popleft()

@@ -43,6 +43,7 @@ class Worker:
         self.connection, theirs = Pipe()
         self.loaded: Any = None  # the experiment
         self.request: Any = None  # the argument of the call under way
+        self.abandoned = False  # nobody waits for that call any more
         environment = os.environ | {f"{name}_NUM_THREADS": "1" for name in THREAD_VARIABLES}
         before = signal.pthread_sigmask(signal.SIG_BLOCK, PARENT_SIGNALS)  # the child inherits the mask
         try:
@@ -59,7 +60,7 @@ class Worker:
 
     def call(self, function: Callable[[Any], Any], argument: Any) -> None:
         """Starts ``function(argument)`` in the process; ``Pool.answers`` gives the outcome."""
-        self.request = argument
+        self.request, self.abandoned = argument, False
         with suppress(ConnectionError):  # it is dead, which the end of its pipe will show
             self.connection.send((function, argument))
 
@@ -80,6 +81,7 @@ class Pool:
         self._announced = False
 
     def __enter__(self) -> Self:
+        self.idle(1)  # its imports now overlap with ours
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -100,6 +102,11 @@ class Pool:
             self.workers.append(Worker())
         return [worker for worker in self.workers if worker.request is None]
 
+    def abandon(self) -> None:
+        """Drops the answers of the calls under way."""
+        for worker in self.busy:
+            worker.abandoned = True
+
     def map(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
         """``function`` of each argument, computed by the workers."""
         waiting, running = deque(enumerate(arguments)), {}
@@ -109,8 +116,6 @@ class Pool:
                 running[worker], argument = waiting.popleft()
                 worker.call(function, argument)
             for worker, _, answer in self.answers():
-                if worker not in running:  # it was still loading an experiment that is over
-                    continue
                 if isinstance(answer, Death):
                     raise RunError(f"a worker died ({answer}); run the same command again to resume")
                 results[running.pop(worker)] = answer
@@ -131,12 +136,14 @@ class Pool:
             except (EOFError, OSError):
                 self.workers.remove(worker)
                 kind, answer = "done", worker.stop()
-            if kind == "error":
-                raise RunError(answer)
             if kind == "compiling":
                 if not self._announced:
                     say("Compiling the solvers for this machine: up to a minute, the first time only.")
                 self._announced = True
                 continue
             request, worker.request = worker.request, None
+            if worker.abandoned:
+                continue
+            if kind == "error":
+                raise RunError(answer)
             yield worker, request, answer

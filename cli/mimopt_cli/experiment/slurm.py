@@ -35,12 +35,10 @@ class Submission:
 
     @classmethod
     def prepare(cls, experiment: Experiment, output: Path) -> "Submission":
-        """Finds the unfinished shards that no job is working on. Nothing is written."""
+        """Finds the unfinished shards that no job has. Nothing is written."""
         output, count = output.absolute(), experiment.cluster.shards
         if "%" in str(output) or not str(output).isprintable():
-            raise InputError(
-                f"Slurm cannot keep logs under {str(output)!r}; choose another -o"
-            )
+            raise InputError(f"Slurm cannot keep logs under {str(output)!r}; choose another -o")
         work = work_left(experiment.header, [output, *shard_files(output)])
         sent = _sent(output)
         if (alive := _in_queue(list(sent["jobs"]))) is None:
@@ -61,7 +59,7 @@ class Submission:
         executor = _executor(self.experiment, self.output, self.logs)
         arrays = list(self._batches())
         if arrays and len(arrays[0]) > 1:
-            executor.update_parameters(map_count=len(arrays[0]))
+            executor.parameters["map_count"] = len(arrays[0])
         script = executor._make_submission_file_text(executor._submitit_command_str, "")
         return (
             f"Would send {len(self.shards)} of {self.experiment.cluster.shards} shards in {len(arrays)} job "

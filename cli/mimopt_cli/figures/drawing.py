@@ -21,6 +21,7 @@ from mimopt_cli.figures.chart import Chart, Panel, Series
 from mimopt_cli.storage.atomic import replacing
 
 COLUMN, PAGE = 3.5, 7.16  # inches
+LABEL_LETTERS = 32  # a longer label would reach beyond its panel
 # Colours that colour-blind readers tell apart; markers and dashes carry the same information in grey.
 COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = "osD^vxP*"
@@ -114,7 +115,8 @@ def _literal(text: str) -> str:
 
 def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
     handles = {series.label: _draw_series(axes, series) for series in panel.series}
-    axes.set(xlabel=_literal(panel.x_label), ylabel=_literal(panel.y_label), title=_literal(panel.title))
+    texts = {"xlabel": panel.x_label, "ylabel": panel.y_label, "title": panel.title}
+    axes.set(**{key: _literal(textwrap.fill(text, LABEL_LETTERS)) for key, text in texts.items()})
     if "x" in panel.log:
         axes.set_xscale("log", nonpositive="mask")
     if "y" in panel.log:
@@ -124,9 +126,11 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
         slanted: Any = {"rotation": 25, "ha": "right"} if sum(map(len, panel.categories)) > 36 else {}
         axes.set_xticks(range(len(panel.categories)), map(_literal, panel.categories), **slanted)
         axes.set_xlim(-0.5, len(panel.categories) - 0.5)
-    elif "x" in panel.log and 1 < len(x) <= 9 and (x == x.round()).all():
+    elif "x" in panel.log and 1 < len(x) <= 9:
         axes.set_xticks(x, [f"{value:g}" for value in x])
         axes.set_xticks([], minor=True)
+    elif 2 < len(x) <= 8 and np.allclose(np.diff(x), x[1] - x[0], atol=0):
+        axes.set_xticks(x)
     elif "x" not in panel.log and (x == x.round()).all():
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     if panel.same_scale:

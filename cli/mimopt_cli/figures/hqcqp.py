@@ -63,9 +63,7 @@ def time_ratios(run: Run) -> Chart:
             Series.of(name, antennas, found, look=look)
             for look, (name, found) in enumerate(ratios.items(), 1)
         ]
-        panels.append(
-            Panel("Relay antennas M", "Time of SDR / time of the method", series, f"{users} users", "y")
-        )
+        panels.append(Panel("Relay antennas M", "SDR's time / method's time", series, f"{users} users", "y"))
         for row, point in enumerate(points):
             infeasible = samples.status_counts(run, point, solvers["dual-newton"]).get("infeasible", 0)
             ours = [_with_interval(found[row]) for found in ratios.values()]

@@ -63,11 +63,11 @@ def misses(run: Run) -> Chart:
         [
             Panel(
                 x_label,
-                "Draws that miss the optimum (%)",
+                "Draws with a miss (%)",
                 [Series.of("Share of draws", alphas, shares)],
                 log="x",
             ),
-            Panel(x_label, "Shortfall of a miss (% of the optimum)", sizes, log="x", y_range=(0, 105)),
+            Panel(x_label, "Shortfall (% of the optimum)", sizes, log="x", y_range=(0, 105)),
         ]
     )
 

@@ -159,6 +159,7 @@ def convergence(curves: Sequence[Curve], choices: Choices) -> Chart:
         last = max(1, math.ceil(np.quantile(iterations, 0.95))) if len(iterations) else 1
         budgets = np.unique(np.linspace(0, last, CURVE_POINTS).round())
         values = samples.traces_at(curve.run, point, curve.solver, budgets)
+        values = values[samples.is_solved(curve.run, point, curve.solver)]
         kind = "marked" if len(budgets) <= 20 else "curve"
         return Series.of(curve.label, budgets, [*map(choices.estimate, values.T)], kind=kind, look=look)
 

@@ -37,7 +37,7 @@ QUICK_REALIZATIONS = {
     "quotient-convergence": 100,
     "quotient-misses": 200,
     "relay-convergence": 100,
-    "relay-timing": 2,
+    "relay-timing": 10,
     "relay-outage": 30,
     "broadcast-log": 40,
     "broadcast-sigmoid": 40,
@@ -89,7 +89,7 @@ PAPERS = {
                 "Table I",
                 "hqcqp-table-1",
                 "relay-timing",
-                "The time of SDR, through CVXPY with the faster of SCS and Clarabel, over that of the "
+                "The time of SDR, through CVXPY with SCS (which beats Clarabel here), over that of the "
                 "paper's eigen search and of our dual-newton: geometric means over the feasible draws, "
                 "timed where this report was made.",
             ),

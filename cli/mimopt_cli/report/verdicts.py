@@ -51,13 +51,11 @@ def within(
 ) -> Finding:
     """Holds if every 95% interval lies inside [low, high], and fails if one lies wholly outside."""
     usable = [estimate for estimate in estimates.values() if estimate.samples >= FEWEST_DRAWS]
-    lines = [
-        f"{name}: {centre:{form}} ({lower:{form}} to {upper:{form}})".removeprefix(": ").replace(
-            "inf", "never"
-        )
-        for name, (centre, lower, upper, count) in estimates.items()
-        if count
-    ]
+    lines = []
+    for name, (centre, lower, upper, count) in estimates.items():
+        side = ", too low" if upper < low else ", too high" if lower > high else ""
+        numbers = f"{centre:{form}} ({lower:{form}} to {upper:{form}})".replace("inf", "never")
+        lines += [f"{name}: {numbers}{side}"] * bool(count)
     if any(estimate.high < low or estimate.low > high for estimate in usable):
         return Finding(Verdict.FAILS, lines)
     if not usable or len(usable) < len(estimates):
