@@ -1,0 +1,104 @@
+"""What the runner itself costs: start-up, scaling, memory and overhead, measured on the real command."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from harness import Measurement, duration, report
+
+RELAY = [
+    "relay-outage",
+    "--set",
+    "parameters.users=3",
+    "--set",
+    "parameters.antennas=4",
+    "--set",
+    "parameters.sinr=2",
+]
+SMALL = {"quotient": "quotient-misses", "relay": "relay-convergence", "broadcast": "broadcast-sigmoid"}
+
+# A child's peak memory starts at that of its parent, so a small process in between does the measuring.
+MEASURER = (
+    "import resource, subprocess, sys;"
+    "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+class Cost(NamedTuple):
+    """Of one ``mimopt run``."""
+
+    seconds: float
+    megabytes: float  # the peak of its largest process
+    solver_seconds: float
+
+
+def run(arguments: list[str], realizations: int, jobs: int = 2, cold: bool = False) -> Cost:
+    """Runs an experiment from nothing; if ``cold``, with an empty kernel cache too."""
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder) / "run.h5"
+        command = [sys.executable, "-m", "mimopt_cli", "run", *arguments, "-o", str(output)]
+        command += ["--set", f"realizations={realizations}", "--jobs", str(jobs)]
+        environment = os.environ | ({"MIMOPT_CACHE_DIR": folder} if cold else {})
+        start = time.perf_counter()
+        peak = int(subprocess.check_output([sys.executable, "-c", MEASURER, *command], env=environment))
+        seconds = time.perf_counter() - start
+        with h5py.File(output) as file:
+            solving = sum(np.sum(group["seconds"]) for group in file["solvers"].values())
+    return Cost(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), float(solving))
+
+
+def start_up() -> Iterator[Measurement]:
+    """The time to the first answer."""
+    times = []
+    for _ in range(5):
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "mimopt_cli", "--help"], check=True, capture_output=True)
+        times.append(time.perf_counter() - start)
+    yield Measurement("mimopt --help", statistics.median(times), "median of 5", at_most=0.3, unit="s")
+    for scenario, name in SMALL.items():
+        first = run([name], 3, cold=True).seconds
+        yield Measurement(
+            f"first {scenario} run", first, "3 draws a point, empty cache", at_most=60, unit="s"
+        )
+        later = statistics.median(run([name], 3).seconds for _ in range(3))
+        yield Measurement(f"later {scenario} run", later, "the same, median of 3", at_most=3, unit="s")
+
+
+def scaling() -> Iterator[Measurement]:
+    """Growth with the realizations and with the workers."""
+    small, large = run(RELAY, 100_000), run(RELAY, 1_000_000)
+    name = "relay, 1,000,000 over 100,000 realizations"
+    times = f"{duration(large.seconds)} and {duration(small.seconds)}, on two workers"
+    yield Measurement(f"{name}: time", large.seconds / small.seconds, times, at_most=11)
+    peaks = f"{large.megabytes:.0f} MB and {small.megabytes:.0f} MB"
+    yield Measurement(f"{name}: peak memory", large.megabytes / small.megabytes, peaks, at_most=1.5)
+    yield Measurement(
+        "peak memory of a process", large.megabytes, "1,000,000 realizations", at_most=500, unit="MB"
+    )
+
+    one, two = (run(["broadcast-sigmoid"], 1000, jobs) for jobs in (1, 2))
+    times = f"broadcast-sigmoid: {duration(one.seconds)} and {duration(two.seconds)}"
+    yield Measurement("two workers over one", one.seconds / two.seconds, times, at_least=1.7)
+    detail = f"{duration(one.seconds)} with start-up, {duration(one.solver_seconds)} in solvers"
+    overhead = 100 * (one.seconds / one.solver_seconds - 1)
+    yield Measurement("runner's addition to broadcast solver time", overhead, detail, at_most=10, unit="%")
+
+
+def measure() -> Iterator[Measurement]:
+    """All figures of the runner."""
+    yield from start_up()
+    yield from scaling()
+
+
+if __name__ == "__main__":
+    report(measure())
