@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 _received: int | None = None
 _deferring = False
+_advice = ""
 
 
 class Interrupted(BaseException):
@@ -14,7 +15,7 @@ class Interrupted(BaseException):
     def __init__(self, number: int) -> None:
         super().__init__(signal.Signals(number).name)
         self.exit_status = 128 + number
-        self.advice = ""
+        self.advice = _advice
 
 
 def install() -> None:
@@ -23,6 +24,12 @@ def install() -> None:
     signal.signal(signal.SIGTERM, _handle)
     if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
         signal.signal(signal.SIGHUP, _handle)
+
+
+def advise(advice: str) -> None:
+    """Sets what the user is told to do next if a signal comes."""
+    global _advice
+    _advice = advice
 
 
 def check() -> None:
@@ -47,13 +54,3 @@ def _handle(number: int, _frame: object) -> None:
     _received = number
     if not _deferring:
         check()
-
-
-@contextmanager
-def advising(advice: str) -> Iterator[None]:
-    """Adds what to do next to an interruption."""
-    try:
-        yield
-    except Interrupted as stop:
-        stop.advice = advice
-        raise

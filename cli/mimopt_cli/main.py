@@ -46,7 +46,10 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")  # a batch job's locale may lack ± and Greek letters
     interrupts.install()
     try:
-        mimopt(prog_name="mimopt")
+        try:
+            mimopt(prog_name="mimopt")
+        finally:
+            interrupts.check()  # inside an import, a signal can surface as some other error
     except interrupts.Interrupted as stop:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)

@@ -22,12 +22,12 @@ PAPERS = ("quotient", "hqcqp", "broadcast")
 @shared.jobs_option
 def command(papers: tuple[str, ...], quick: bool, output: Path | None, jobs: int | None) -> None:
     """Reproduce the papers' figures and tables, and check their claims."""
-    with interrupts.advising(shared.resume_advice()):
-        from mimopt_cli.report.reproduction import reproduce
+    interrupts.advise(shared.resume_advice())
+    from mimopt_cli.report.reproduction import reproduce
 
-        folder = output or Path("runs/quick" if quick else "runs/paper")
-        summary, failed = reproduce(
-            [paper for paper in PAPERS if paper in (papers or PAPERS)], folder, quick, jobs
-        )
+    folder = output or Path("runs/quick" if quick else "runs/paper")
+    summary, failed = reproduce(
+        [paper for paper in PAPERS if paper in (papers or PAPERS)], folder, quick, jobs
+    )
     click.echo(summary)
     raise SystemExit(int(failed))

@@ -41,9 +41,10 @@ def command(
 
     CONFIG is a YAML file or the name of a bundled experiment.
     """
+    interrupts.advise(shared.resume_advice())
     from mimopt_cli.experiment.pool import Pool
 
-    with interrupts.advising(shared.resume_advice()), Pool(jobs) as pool:
+    with Pool(jobs) as pool:
         from mimopt_cli.experiment.execution import execute, shard_path
         from mimopt_cli.storage import store
 
@@ -57,6 +58,8 @@ def command(
                 store.discard(path)
             elif redo and store.exists(path):
                 store.drop_solvers(path, experiment.header, redo)
+            elif left_by_jobs := store.shard_files(path):
+                store.fold(path, experiment.header, left_by_jobs)
             execute(experiment, path, pool)
         except store.ConflictError as error:
             raise InputError(

@@ -51,11 +51,11 @@ def command(
         click.echo(submission.receipt(jobs))
         if not wait:
             return
-        with interrupts.advising(f"The jobs go on; `mimopt show {path}` gives their progress."):
-            submission.wait(jobs)
+        interrupts.advise(f"The jobs go on; `mimopt show {path}` gives their progress.")
+        submission.wait(jobs)
     else:
         click.echo("Nothing is left to compute.", err=True)
-    if missing := work_left(experiment.header, [path]).count:
+    if missing := work_left(experiment.header, path).count:
         raise RunError(
             f"the jobs have ended, but {missing:,} results are missing. Their logs are in {submission.logs}. "
             "Submit again to compute the rest."

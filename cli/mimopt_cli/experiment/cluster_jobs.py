@@ -13,16 +13,6 @@ from mimopt_cli.storage import store
 from mimopt_cli.storage.header import Header
 
 
-def job_folder(output: Path) -> Path:
-    """Where a submitted run keeps its shards, logs and job ids."""
-    return output.with_name(f"{output.name}.slurm")
-
-
-def shard_files(output: Path) -> list[Path]:
-    """The shards of a submitted run that have results, finished or not."""
-    return sorted({store.run_path(path) for path in job_folder(output).glob("run.shard-*")})
-
-
 class _Requeued:
     def checkpoint(self) -> Any:
         """submitit requeues only a callable with this method. Ours start again as they are, and resume."""
@@ -41,7 +31,7 @@ class ShardJob(_Requeued):
 
     def __call__(self) -> None:
         cluster = self.experiment.cluster
-        path = shard_path(job_folder(self.output) / "run.h5", self.shard, cluster.shards)
+        path = shard_path(store.job_folder(self.output) / "run.h5", self.shard, cluster.shards)
         with Pool(min(cluster.cpus, usable_cpus())) as pool:
             execute(
                 self.experiment.started_here().as_shard(self.shard, cluster.shards), path, pool, [self.output]
@@ -56,9 +46,9 @@ class MergeJob(_Requeued):
     output: Path
 
     def __call__(self) -> None:
-        shards = shard_files(self.output)
+        shards = store.shard_files(self.output)
         store.fold(self.output, self.header, shards)
-        if missing := work_left(self.header, [self.output]).count:
+        if missing := work_left(self.header, self.output).count:
             raise RunError(f"{missing:,} results are missing; submit again to compute them")
         for shard in shards:
             store.delete(shard)

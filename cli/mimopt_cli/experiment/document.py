@@ -46,7 +46,8 @@ class Document:
     @classmethod
     def load(cls, name: str, overrides: Sequence[str] = ()) -> "Document":
         """Reads a file or a bundled experiment, and applies KEY=VALUE overrides."""
-        path = Path(name) if Path(name).exists() and not Path(name).is_dir() else bundled_config(name)
+        is_file = Path(name).exists() and not Path(name).is_dir()
+        path = Path(name) if is_file else bundled_config(name)
         with path.open("rb") as file:
             content = file.read(limits.CONFIG_BYTES + 1)
         if len(content) > limits.CONFIG_BYTES:
@@ -56,7 +57,7 @@ class Document:
         data, places = yaml_text.parse(yaml_text.decode(content), name)
         if not isinstance(data, dict):
             raise InputError(f"{name}:1: a config is a mapping of keys to values, such as 'scenario: relay'")
-        document = cls(data, name, path.absolute().parent, places)
+        document = cls(data, name, path.absolute().parent if is_file else Path.cwd(), places)
         for override in overrides:
             document.override(override)
         return document

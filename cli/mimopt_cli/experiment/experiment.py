@@ -17,7 +17,7 @@ from mimopt_cli.experiment.data import ArraySettings, UserArray, checked_digest
 from mimopt_cli.experiment.document import Document
 from mimopt_cli.experiment.solvers import Solver, read_solver
 from mimopt_cli.scenarios import load_scenario
-from mimopt_cli.scenarios.base import Scenario
+from mimopt_cli.scenarios.base import GEOMETRY_AXES, Scenario
 from mimopt_cli.storage.header import Header, now
 from mimopt_cli.storage.stacks import REALIZATION, Stack
 
@@ -96,7 +96,7 @@ def build(document: Document, command: list[str] | None = None) -> Experiment:
         sources={solver.label: solver.plugin.digest for solver in solvers if solver.plugin},
         goal=scenario.goal,
         captions=scenario.captions(grid.points),
-        axes=scenario.axes,
+        axes=scenario.axes | GEOMETRY_AXES,
         decibel_keys=grid.decibel_keys,
         shard=None,
         history=[_origin(command or [document.origin])],

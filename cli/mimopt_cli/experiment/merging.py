@@ -29,15 +29,16 @@ def merge(shards: Sequence[Path], output: Path) -> list[Header]:
     return headers
 
 
-def work_left(header: Header, paths: Sequence[Path]) -> Work:
-    """What the runs at ``paths``, taken together, lack of the experiment in ``header``."""
-    return store.with_sources(paths, lambda sources: Work.left(store.results_of(header, sources)))
+def work_left(header: Header, path: Path) -> Work:
+    """What the run at ``path``, with the shards of its Slurm jobs, lacks of the experiment in ``header``."""
+    with store.gathered(path, header) as whole:
+        return store.with_sources([whole], lambda sources: Work.left(store.results_of(header, sources)))
 
 
 def what_is_missing(output: Path, shard_headers: Sequence[Header]) -> list[str]:
     """Lines that name the missing shards and the commands that compute them; none for a whole run."""
     header = store.widest_header([output])
-    work = work_left(header, [output])
+    work = work_left(header, output)
     if not work.count:
         return []
     command = ["mimopt", "run", *header.history[-1]["command"]]

@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from mimopt_cli.errors import InputError, RunError, missing_extra
-from mimopt_cli.experiment.cluster_jobs import MergeJob, ShardJob, job_folder, shard_files
+from mimopt_cli.experiment.cluster_jobs import MergeJob, ShardJob
 from mimopt_cli.experiment.experiment import Experiment
 from mimopt_cli.experiment.merging import work_left
 from mimopt_cli.experiment.progress import Progress
 from mimopt_cli.storage import store
 from mimopt_cli.storage.atomic import replacing
+from mimopt_cli.storage.store import job_folder, shard_files
 
 DEFAULT_ARRAY_SIZE = 1001  # Slurm's own default for MaxArraySize
 MOST_REQUEUES = 100  # after time limits; submitit's default is 3
@@ -39,14 +40,14 @@ class Submission:
         output, count = output.absolute(), experiment.cluster.shards
         if "%" in str(output) or not str(output).isprintable():
             raise InputError(f"Slurm cannot keep logs under {str(output)!r}; choose another -o")
-        work = work_left(experiment.header, [output, *shard_files(output)])
+        work = work_left(experiment.header, output)
         sent = _sent(output)
         if (alive := _in_queue(list(sent["jobs"]))) is None:
             raise RunError("squeue does not say whether earlier jobs still run; try again")
         queued = {job: sent["jobs"][job] for job in alive}
         if queued and sent["plan"] != _plan(experiment):
             raise InputError(
-                f"jobs with other settings are still in the queue for {output}; wait for them, or cancel them: "
+                f"jobs with other settings are still queued for {output}; wait for them, or cancel them: "
                 f"scancel {' '.join(_array_ids(queued))}"
             )
         unfinished = work.shards(experiment.header, count)
@@ -115,9 +116,10 @@ class Submission:
         pause = 1.0
         with closing(Progress(self.output.stem)) as progress:
             while _in_queue(jobs) != []:
-                work = work_left(self.experiment.header, [self.output, *shard_files(self.output)])
+                start = time.monotonic()
+                work = work_left(self.experiment.header, self.output)
                 progress.reset(work.done, work.at_most)
-                time.sleep(pause)
+                time.sleep(max(pause, 5 * (time.monotonic() - start)))  # login nodes are shared
                 pause = min(POLL_SECONDS, 1.2 * pause)
 
     def _batches(self) -> Iterator[list[int]]:

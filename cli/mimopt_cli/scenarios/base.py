@@ -14,6 +14,8 @@ Streams = Callable[[int], np.random.Generator]
 
 MATRICES, DEMANDS, LINE_OF_SIGHT = range(3)  # the purposes; stored runs depend on these numbers
 
+GEOMETRY_AXES = {"geometry/boundary": ["sample", "coordinate"]}
+
 FEASIBILITY_TOLERANCE = 1e-6  # relative, for a plug-in's constraints and claims
 
 

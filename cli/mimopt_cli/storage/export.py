@@ -23,6 +23,9 @@ def export(run: Run, path: Path) -> None:
     writers = {".csv": _write_csv, ".mat": _write_mat}
     if path.suffix.lower() not in writers:
         raise InputError(f"cannot export to {path}: its name must end in .csv or .mat")
+    inputs = [Path(run.header.folder, array.get("file", "")) for array in run.header.config["data"].values()]
+    if path.resolve() in map(Path.resolve, inputs):
+        raise InputError(f"{path} is this run's input data; choose another name")
     with replacing(path) as temporary:
         writers[path.suffix.lower()](run, temporary)
 

@@ -41,6 +41,16 @@ def run_path(path: Path) -> Path:
     return path.with_suffix("") if path.suffix == FOLDER_SUFFIX else path
 
 
+def job_folder(path: Path) -> Path:
+    """Where a run that was submitted to Slurm keeps its shards, logs and job ids."""
+    return path.with_name(f"{path.name}.slurm")
+
+
+def shard_files(path: Path) -> list[Path]:
+    """The shards of a submitted run that have results, finished or not."""
+    return sorted({run_path(shard) for shard in job_folder(path).glob("run.shard-*")})
+
+
 def with_sources(paths: Sequence[Path], use: Callable[[list[Source]], T]) -> T:
     """Calls ``use`` on the sources; again if another process folds chunks away in the meantime."""
     for _ in range(ATTEMPTS):
@@ -85,7 +95,10 @@ def drop_solvers(path: Path, header: Header, labels: Collection[str]) -> None:
             raise InputError(f"{path} has no solver {label!r}; {suggestion(label, stored)}")
     with_sources([path], lambda sources: results_of(header, sources, labels))
     kept = [solver for solver in header.config["solvers"] if solver["label"] not in labels]
-    fold(path, replace(header, config=header.config | {"solvers": kept}), dropped=labels)
+    shards = shard_files(path)
+    fold(path, replace(header, config=header.config | {"solvers": kept}), shards, labels)
+    for shard in shards:
+        delete(shard)
 
 
 def delete(path: Path) -> None:
@@ -99,7 +112,8 @@ def discard(path: Path) -> None:
     """Like ``delete``, but a file that does not open as a run is refused: it may be someone's data."""
     if path.exists():
         Run(path).close()
-    delete(path)
+    for each in (*shard_files(path), path):
+        delete(each)
 
 
 def widest_header(paths: Sequence[Path]) -> Header:
@@ -125,20 +139,26 @@ def widest_header(paths: Sequence[Path]) -> Header:
 
 
 @contextmanager
+def gathered(path: Path, header: Header | None = None) -> Iterator[Path]:
+    """One run file with all results of ``path``: itself, or a scratch copy with chunks and shards folded in."""
+    shards = shard_files(path)
+    if not shards and not any(chunk_folder(path).glob("*.chunk")):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="mimopt-") as folder:
+        copy = Path(folder) / "run.h5"
+        fold(copy, header or widest_header([path]), [*shards, path])  # a merge moves results to ``path``
+        yield copy
+
+
+@contextmanager
 def open_run(path: Path) -> Iterator[Run]:
-    """Opens a run to read. Chunks count too: they are folded into a scratch copy, never in place."""
+    """Opens a run to read, finished or not. Nothing is changed in place."""
     path = run_path(path)
     if not exists(path):
         raise InputError(f"there is no run at {path}")
-    if not any(chunk_folder(path).glob("*.chunk")):
-        with closing(Run(path)) as run:
-            yield run
-        return
-    with tempfile.TemporaryDirectory(prefix="mimopt-") as folder:
-        copy, header = Path(folder) / "run.h5", widest_header([path])
-        with_sources([path], lambda sources: write_run(copy, results_of(header, sources)))
-        with closing(Run(copy, shown_as=path)) as run:
-            yield run
+    with gathered(path) as whole, closing(Run(whole, shown_as=path)) as run:
+        yield run
 
 
 def _sweep_up(path: Path) -> None:

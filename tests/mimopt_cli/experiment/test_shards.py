@@ -43,6 +43,15 @@ def test_shards_of_different_experiments_are_refused(lab, config):
     assert not Path("merged.h5").exists()
 
 
+def test_the_shards_of_slurm_jobs_count_before_their_merge(lab):
+    config = lab.slow_config(4)
+    store.fold(Path("run.h5"), lab.build(config).header)
+    lab.run(config, output="run.h5.slurm/run.shard-1-of-2.h5", shard=(1, 2))
+    assert "PARTIAL: 8 of 16" in lab.call("show", "run.h5").stdout
+    lab.call("run", config, "-o", "run.h5")
+    assert len(lab.rows()) == 16 and len(lab.calls()) == 8
+
+
 def test_two_shards_never_share_a_file(lab, config):
     shards(lab, config, [1])
     with pytest.raises(InputError, match="holds shard 1/4"):
