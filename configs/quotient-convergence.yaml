@@ -2,7 +2,7 @@
 # determinants with different exponents", Figures 1 and 2. The figures show realization 0.
 title: Convergence of the iterative eigenvalue algorithm (quotient Figures 1 and 2)
 scenario: quotient
-seed: 6         # its first draw is an ordinary one, with a visible linear tail
+seed: 1
 realizations: 1000
 parameters:
   size: 5       # M; A and B are drawn as complex Wishart matrices, since the paper names no law

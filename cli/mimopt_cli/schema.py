@@ -13,6 +13,7 @@ from mimopt_cli import limits
 from mimopt_cli.errors import SettingError
 
 DECIBELS = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*db\s*", re.IGNORECASE)
+CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 MINUS_SIGNS = str.maketrans("−–‐‑", "----")
 
 
@@ -110,7 +111,7 @@ def whole(value: Any, low: int = 1, limit: int = 2**63 - 1) -> int:
 
 def text(value: Any) -> str:
     """One line of printable text."""
-    if isinstance(value, dict | list) or not str(value).strip() or not str(value).isprintable():
+    if isinstance(value, dict | list) or not str(value).strip() or CONTROL.search(str(value)):
         raise ValueError(f"must be one line of text, not {value!r}")
     return str(value)
 

@@ -121,7 +121,7 @@ class _Reader:
         if UNREADABLE in node.value:
             cause = "this text is in an unknown code page; save the file as UTF-8"
             self._fail(node.start_mark.line, cause, path)
-        if node.style or path[-1:] in (("label",), ("title",)):
+        if node.style or (node.value and path[-1:] in (("label",), ("title",))):
             return node.value
         text = node.value.translate(MINUS_SIGNS)
         if COMMA_NUMBER.fullmatch(text):

@@ -140,7 +140,7 @@ def widest_header(paths: Sequence[Path]) -> Header:
 
 @contextmanager
 def gathered(path: Path, header: Header | None = None) -> Iterator[Path]:
-    """One run file with all results of ``path``: itself, or a scratch copy with chunks and shards folded in."""
+    """One file with all results of ``path``: itself, or a scratch copy with chunks and shards folded in."""
     shards = shard_files(path)
     if not shards and not any(chunk_folder(path).glob("*.chunk")):
         yield path

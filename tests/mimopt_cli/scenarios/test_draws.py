@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from mimopt.linalg.random import complex_gaussian
 from mimopt_cli.experiment.problems import Problems
 
 SIGMOID = {"kind": "sigmoid", "steepness": 0.03, "inflection": {"uniform": [300, 500]}}
@@ -19,6 +20,11 @@ def test_a_realization_depends_only_on_seed_index_and_sizes(lab):
     assert np.allclose(other[1].H, np.array(plain[1].H) * [[[1]], [[0.1]]])
     assert np.array_equal(other[1].utility.inflection, rician[1].utility.inflection)
     assert not np.allclose(plain[0].H, plain[1].H)
+
+
+def test_a_realization_is_drawn_from_the_documented_generator(lab):
+    rng = np.random.Generator(np.random.Philox(key=[0, 0], counter=[0, 0, 0, 3]))
+    assert np.array_equal(draws(lab, "broadcast", 4)[3].H, complex_gaussian(rng, 2, 2, 3))
 
 
 def test_correlation_is_exponential_at_both_ends(lab):
