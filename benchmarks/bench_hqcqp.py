@@ -13,11 +13,11 @@ from mimopt import hqcqp, relay
 from mimopt.hqcqp.sdr import relaxation, solve
 from mimopt.linalg.random import complex_gaussian
 from mimopt.relay.model import reduced_channels
+from mimopt_cli.analysis.papers import PUBLISHED_RATIOS
 
 Channels = tuple[np.ndarray, np.ndarray]
 
 SETTING: dict[str, Any] = {"sinr": 10**0.3, "relay_noise": 0.1, "user_noise": 0.1}
-PAPER_RATIOS = {(2, 3): 720, (2, 4): 304, (2, 5): 127, (3, 3): 54, (3, 4): 26, (3, 5): 16}
 ACCURACY = 1e-8
 DRAWS = {"scs": 15, "clarabel": 3}  # Clarabel takes about a second with five antennas
 
@@ -35,7 +35,7 @@ def measure() -> Iterator[Measurement]:
     """Every ratio, on feasible draws in the paper's setting."""
     relay.warm_up()
     rng = np.random.default_rng(0)
-    for users, antennas in PAPER_RATIOS:
+    for users, antennas in PUBLISHED_RATIOS:
         yield from _table_cell(users, antennas, _feasible_draws(rng, users, antennas, 30))
 
     few, many = (timed(_dual_newton, _feasible_draws(rng, 3, M, 100), 50) for M in (5, 64))
@@ -60,7 +60,7 @@ def _table_cell(users: int, antennas: int, draws: list[Channels]) -> Iterator[Me
         peer.seconds / ours,
         f"{duration(ours)}, gap {_gap(results):.1e}; "
         + "; ".join(f"{peer.name} {duration(peer.seconds)}, error {peer.error:.1e}" for peer in peers),
-        at_least=max(500, PAPER_RATIOS[users, antennas]),
+        at_least=max(500, PUBLISHED_RATIOS[users, antennas]),
     )
     alone = min(peers, key=lambda peer: peer.solver_seconds)
     detail = f"{alone.name} {duration(alone.solver_seconds)}, by its own clock"
@@ -77,7 +77,9 @@ def _table_cell(users: int, antennas: int, draws: list[Channels]) -> Iterator[Me
     yield Measurement("  hqcqp.minimize over SDR, both on M² variables", peer.seconds / seconds, detail)
 
     seconds, results = timed(functools.partial(_minimize, solver="eigen-search"), draws, 2)
-    detail = f"{duration(seconds)}, gap {_gap(results):.1e}; the paper has {PAPER_RATIOS[users, antennas]}"
+    detail = (
+        f"{duration(seconds)}, gap {_gap(results):.1e}; the paper has {PUBLISHED_RATIOS[users, antennas]}"
+    )
     yield Measurement("  eigen-search over SDR, both on M² variables", peer.seconds / seconds, detail)
 
 

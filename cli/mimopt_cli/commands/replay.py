@@ -27,6 +27,7 @@ def command(
 
     from mimopt_cli.analysis import samples
     from mimopt_cli.experiment import single
+    from mimopt_cli.experiment.compiling import on_compiling
     from mimopt_cli.experiment.outcome import Outcome
     from mimopt_cli.experiment.solving import Bench
     from mimopt_cli.storage.columns import STATUSES
@@ -44,6 +45,7 @@ def command(
         solvers = list(dict.fromkeys(samples.solver_index(run, label) for label in labels)) or list(
             run.solvers
         )
+        on_compiling()
         bench, raised = Bench(single.from_run(run, point, solvers)), False
         for position, solver in enumerate(solvers):
             status, value = (run.column(point, solver, name)[realization] for name in ("status", "value"))

@@ -45,7 +45,7 @@ def command(
     from mimopt_cli.experiment.pool import Pool
 
     with Pool(jobs) as pool:
-        from mimopt_cli.experiment.execution import execute, shard_path
+        from mimopt_cli.experiment.execution import execute_in_own_file, shard_path
         from mimopt_cli.storage import store
 
         experiment = shared.load_experiment(config, overrides)
@@ -60,7 +60,7 @@ def command(
                 store.drop_solvers(path, experiment.header, redo)
             elif left_by_jobs := store.shard_files(path):
                 store.fold(path, experiment.header, left_by_jobs)
-            execute(experiment, path, pool)
+            path = execute_in_own_file(experiment, path, pool)
         except store.ConflictError as error:
             raise InputError(
                 f"{error}\nNothing was changed. Choose another file with -o, or discard stored results: "

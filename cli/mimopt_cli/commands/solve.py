@@ -31,6 +31,7 @@ def command(
     example, --set power=10 --set solver=iea --set data.H.axes=[user,rx,tx].
     """
     from mimopt_cli.experiment import single
+    from mimopt_cli.experiment.compiling import on_compiling
     from mimopt_cli.experiment.outcome import Outcome
     from mimopt_cli.experiment.solving import Bench
     from mimopt_cli.storage.export import check_array_path, save_arrays
@@ -47,6 +48,7 @@ def command(
         )
     if len(experiment.solvers) > 1:
         raise InputError("solve takes one solver; `mimopt run` compares several")
+    on_compiling()
     try:
         outcome = Outcome.of(Bench(experiment), 0, realization or 0, 0)
     except Exception as error:  # with one problem, whatever a solver or plug-in raises is the answer

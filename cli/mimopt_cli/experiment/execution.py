@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -67,14 +67,30 @@ def execute(experiment: Experiment, path: Path, pool: Pool, known: Sequence[Path
         store.fold(path, header)
 
 
+def execute_in_own_file(experiment: Experiment, path: Path, pool: Pool) -> Path:
+    """Like ``execute``; but a shard whose path is taken writes beside it. Returns the path that was used."""
+    shard = experiment.header.shard
+    beside = shard_path(path, *shard) if shard else path
+    if shard is None or not store.exists(beside):
+        with suppress(_PathTakenError):
+            execute(experiment, path, pool)
+            return path
+    say(f"Shards never share a file, so this one goes to {beside}.")
+    execute(experiment, beside, pool, known=[path])
+    return beside
+
+
+class _PathTakenError(store.ConflictError):
+    """A shard's path holds another shard, or the whole run."""
+
+
 def _check_shard(header: Header, results: Results) -> None:
     for source in results.sources:
         for stored in source.headers:
             if header.shard and stored.shard != header.shard:
                 held = "shard {}/{}".format(*stored.shard) if stored.shard else "the whole run"
-                raise store.ConflictError(
-                    f"{store.run_path(source.path)} holds {held}, and shards never share a file. "
-                    "Give each shard an output of its own, or a folder to choose names in."
+                raise _PathTakenError(
+                    f"{store.run_path(source.path)} holds {held}; shards never share a file"
                 )
 
 

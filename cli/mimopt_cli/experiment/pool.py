@@ -16,7 +16,7 @@ from typing import Any, Self
 
 from mimopt_cli import interrupts
 from mimopt_cli.errors import RunError
-from mimopt_cli.experiment.progress import say
+from mimopt_cli.experiment.progress import announce_compiling
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")
 # Ctrl-C and Slurm's warning before the time limit reach every process; they are the parent's business.
@@ -78,7 +78,6 @@ class Pool:
     def __init__(self, size: int | None = None) -> None:
         self.size = size or usable_cpus()
         self.workers: list[Worker] = []
-        self._announced = False
 
     def __enter__(self) -> Self:
         self.idle(1)  # its imports now overlap with ours
@@ -137,9 +136,7 @@ class Pool:
                 self.workers.remove(worker)
                 kind, answer = "done", worker.stop()
             if kind == "compiling":
-                if not self._announced:
-                    say("Compiling the solvers for this machine: up to a minute, the first time only.")
-                self._announced = True
+                announce_compiling()
                 continue
             request, worker.request = worker.request, None
             if worker.abandoned:

@@ -1,5 +1,6 @@
 """Progress on stderr: a bar on a terminal, an occasional plain line in a log."""
 
+import functools
 import sys
 import threading
 import time
@@ -16,6 +17,12 @@ def say(message: str) -> None:
     """Prints a message without breaking a bar."""
     tqdm.write(message, file=sys.stderr)
     sys.stderr.flush()
+
+
+@functools.cache
+def announce_compiling() -> None:
+    """Says, once, that kernels are being compiled."""
+    say("Compiling the solvers for this machine: up to a minute, the first time only.")
 
 
 class Progress:

@@ -9,10 +9,10 @@ import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from numba.core import event
 from threadpoolctl import threadpool_limits
 
 from mimopt_cli.errors import RunError, describe
+from mimopt_cli.experiment.compiling import on_compiling
 from mimopt_cli.experiment.experiment import Experiment
 from mimopt_cli.experiment.solving import Bench, Task
 from mimopt_cli.scenarios import load_scenario
@@ -46,7 +46,7 @@ def serve(descriptor: int, parent: int) -> None:
     """Answers each (function, argument) with ("done", result) or ("error", text)."""
     _die_with(parent)
     connection = Connection(descriptor)
-    event.register("numba:compile", _CompileNotice(connection))
+    on_compiling(lambda: connection.send(("compiling", None)))
     with suppress(EOFError, ConnectionError):
         while True:
             function, argument = connection.recv()
@@ -55,20 +55,6 @@ def serve(descriptor: int, parent: int) -> None:
             except Exception as error:
                 reply = "error", str(error) if isinstance(error, RunError) else describe(error)
             connection.send(reply)
-
-
-class _CompileNotice(event.Listener):
-    """Tells the parent why nothing seems to happen."""
-
-    def __init__(self, connection: Connection) -> None:
-        self.connection = connection
-
-    def on_start(self, compilation: event.Event) -> None:
-        if compilation.data["dispatcher"].py_func.__module__.startswith("mimopt."):
-            self.connection.send(("compiling", None))
-
-    def on_end(self, compilation: event.Event) -> None:
-        """The end needs no notice."""
 
 
 def _die_with(parent: int) -> None:

@@ -43,6 +43,9 @@ class Quadratic(Scenario):
 
     def prepare(self, points: Sequence[Any], solvers: Sequence[str]) -> None:
         super().prepare(points, solvers)
+        # The library imports these two only when it first needs them.
+        if any(self.dimensions(point)[0] > 3 for point in points):
+            importlib.import_module("scipy.optimize")
         if "sdr" in solvers:
             hqcqp.minimize(np.eye(2), [-np.eye(2)], solver="sdr")
 

@@ -75,10 +75,10 @@ def in_memory(array: Any, from_matlab: bool = False) -> Variable:
     array = array.toarray() if hasattr(array, "toarray") else np.asanyarray(array)
     if array.dtype.kind in "biufc":
         return Variable(array.shape, array.dtype.name, array.__getitem__, from_matlab=from_matlab)
-    if array.dtype.kind == "O" and from_matlab:
-        return _cell_array(array, lambda cell: in_memory(cell, from_matlab=cell is not None))
+    if array.dtype.kind == "O" and array.ndim and from_matlab:
+        return _cell_array(array, lambda cell: in_memory(cell, from_matlab=True))
     if array.dtype.kind in "US":
-        return Variable(array.shape, "text", cells=None)
+        return Variable(array.shape, "text")
     return Variable(array.shape, "struct")
 
 

@@ -53,8 +53,11 @@ def test_the_shards_of_slurm_jobs_count_before_their_merge(lab):
 
 
 def test_two_shards_never_share_a_file(lab, config):
-    shards(lab, config, [1])
-    with pytest.raises(InputError, match="holds shard 1/4"):
-        lab.run(config, output="1.h5", shard=(2, 4))
+    for process in [lab.start("run", config, "--shard", f"{index}/3", "-o", "all.h5") for index in (1, 2, 3)]:
+        errors = process.communicate(timeout=200)[1]
+        assert process.returncode == 0, errors
+    assert [len(lab.rows(file)) for file in Path().glob("all*.h5")] == [10, 10, 10]
+    lab.call("merge", *Path().glob("all.shard-*"), "-o", "all.h5")
+    assert lab.rows("all.h5") == lab.rows(lab.run(config))
     lab.shell("run", config, "--shard", "2/4", "-o", "parts/")
     assert Path("parts/config.shard-2-of-4.h5").exists()
