@@ -1,7 +1,6 @@
 """The samples behind every table and figure, and the names to print beside them."""
 
-import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ CAPTIONS = {
     "bound": "Proven bound",
     "iterations": "Iterations",
     "seconds": "Solver time (s)",
-    "outage": "Outage (share of infeasible draws)",
+    "outage": "Outage (share with no solution)",
     "gap": "Gap to the best proven bound",
 }
 TRACE_ROWS = 1000  # realizations read at once
@@ -43,15 +42,25 @@ def swept_text(run: Run, key: str, value: Any) -> str:
     """A swept value as the config wrote it."""
     if key in run.header.decibel_keys:
         return f"{round(10 * np.log10(value), 9) + 0:g} dB"
+    if isinstance(value, dict):
+        # Only what tells it from the other values of its kind.
+        alike = [other for other in run.header.config["sweep"][key] if other.get("kind") == value.get("kind")]
+        own = [name for name in value if any(other.get(name) != value[name] for other in alike)]
+        return (
+            ", ".join([*filter(None, [value.get("kind")]), *(f"{name} {value[name]}" for name in own)]) or "-"
+        )
+    if isinstance(value, list):
+        return f"[{', '.join(swept_text(run, '', entry) for entry in value)}]"
     if isinstance(value, float):
         return f"{value:.10g}"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return str(value)
 
 
-def point_text(run: Run, point: int, without: str | None = None) -> str:
-    """A sweep point's values, such as "users = 2, sinr = 3 dB"."""
-    values = run.header.sweep_points[point].items()
-    return ", ".join(f"{key} = {swept_text(run, key, value)}" for key, value in values if key != without)
+def point_text(run: Run, point: int, keys: Sequence[str] | None = None) -> str:
+    """A sweep point's values of ``keys``, by default the swept ones: "users = 2, sinr = 3 dB"."""
+    values = run.header.shared | run.header.sweep_points[point]
+    keys = run.header.config["sweep"] if keys is None else keys
+    return ", ".join(f"{key} = {swept_text(run, key, values[key])}" for key in keys if key in values)
 
 
 def status_counts(run: Run, point: int, solver: int) -> dict[str, int]:
@@ -74,10 +83,27 @@ def is_solved(run: Run, point: int, solver: int) -> np.ndarray:
 
 
 def outage(run: Run, point: int, solver: int) -> Estimate:
-    """The share of proven infeasible draws among those that the solver answered."""
+    """The share of draws with no solution, proven infeasible or given up, among those that were answered.
+
+    Counting only proofs would show a solver that cannot prove anything as never in outage.
+    """
     status = run.column(point, solver, "status")
     answered = (status != CODE["missing"]) & (status != CODE["failed"])
-    return share_estimate(status[answered] == CODE["infeasible"])
+    return share_estimate(~is_solved(run, point, solver)[answered])
+
+
+def any_outage(run: Run) -> bool:
+    """Whether some solver has no solution for some draw."""
+    return any(outage(run, point, solver).centre > 0 for point in run.points for solver in run.solvers)
+
+
+def unpaired(run: Run, solvers: Sequence[int]) -> bool:
+    """Whether the solvers' means are over different draws at some point."""
+    return any(
+        not np.array_equal(is_solved(run, point, solvers[0]), is_solved(run, point, solver))
+        for point in run.points
+        for solver in solvers[1:]
+    )
 
 
 def quantities(run: Run) -> list[str]:

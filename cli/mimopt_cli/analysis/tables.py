@@ -47,7 +47,7 @@ def provenance(run: Run) -> str:
 
 def summary(run: Run) -> str:
     """Means with 95% intervals and status counts, then the first failures."""
-    any_outage = samples.count_status(run, "infeasible") > 0
+    any_outage = samples.any_outage(run)
     heading = ["solver", "solved", "mean ± 95%", "median", *["outage"] * any_outage, "ms", "statuses"]
     rows = [[*run.header.config["sweep"], *heading]]
     for point in run.points:
@@ -70,6 +70,8 @@ def summary(run: Run) -> str:
                 ]
             )
     title = f"{samples.caption(run, 'value')}, over the solved realizations"
+    if samples.unpaired(run, run.solvers):
+        title += ", which differ by solver: compare the paired differences"
     return "\n".join([title + (f" ({run.progress})" if run.partial else ""), table(rows), *_failures(run)])
 
 

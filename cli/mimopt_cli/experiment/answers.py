@@ -22,6 +22,8 @@ def verified(scenario: Scenario, problem: Any, answer: Any) -> SimpleNamespace:
     name = scenario.solution_name
     if isinstance(answer, Mapping):
         claims = dict(answer)
+        if others := {key: claims[key] for key in scenario.other_solutions if key in claims}:
+            claims[name] = others
         if name not in claims:
             raise WrongClaimError(f"the answer has no {name!r}; it has {', '.join(map(str, claims))}")
     elif hasattr(answer, name):

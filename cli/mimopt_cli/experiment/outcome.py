@@ -36,7 +36,8 @@ class Outcome:
             facts["gap"] = abs(result.bound - result.value)
         facts |= {name: getattr(result, name, None) for name in scenario.recorded}
         facts |= {"iterations": result.iterations, "seconds": seconds}
-        if (solution := getattr(result, scenario.solution_name)) is not None:
+        solution = getattr(result, scenario.solution_name)
+        if solution is not None and not experiment.solvers[solver].plugin:  # a plug-in's was checked already
             facts["check"] = (
                 f"the solution is feasible, and its value is {scenario.evaluate(problem, solution)['value']}"
             )

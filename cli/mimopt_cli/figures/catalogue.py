@@ -28,7 +28,8 @@ def charts_of(runs: Sequence[Run], choices: Choices, skipped: Callable[[str], No
         yield standard.distributions(curves, choices)
     if choices.shown == "value" and (traced := [c for c in curves if samples.has_traces(c.run, c.solver)]):
         yield standard.convergence(traced, choices)
-    if choices.quantity is None and any(samples.count_status(run, "infeasible") for run in runs):
+        yield standard.convergence(traced, choices, as_error=True)
+    if choices.quantity is None and any(samples.any_outage(run) for run in runs):
         yield standard.against_sweep(curves, replace(choices, quantity="outage"))
     if len(runs) > 1 or choices != Choices():
         return

@@ -68,4 +68,5 @@ class Chart:
     panels: list[Panel]
     name: str = ""  # the stem of its files
     notes: list[str] = field(default_factory=list)  # printed below: what is missing or left out
+    same_y: bool = False  # for all panels
     table: list[list[str]] = field(default_factory=list)  # the same numbers in print, with a heading

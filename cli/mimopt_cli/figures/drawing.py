@@ -7,6 +7,7 @@ import re
 import textwrap
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from mimopt_cli.figures.chart import Chart, Panel, Series
 from mimopt_cli.storage.atomic import replacing
 
 COLUMN, PAGE = 3.5, 7.16  # inches
+LEGEND_LETTERS = 21  # two such entries fit across a column
 LABEL_LETTERS = 32  # a longer label would reach beyond its panel
 # Colours that colour-blind readers tell apart; markers and dashes carry the same information in grey.
 COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -62,6 +64,7 @@ def save(
     """Writes png, pdf or svg files, or csv for the numbers. A chart's table is written as text too."""
     paths = [folder / f"{chart.name}.{suffix}" for suffix in [*formats, *["txt"] * bool(chart.table)]]
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
+        warnings.filterwarnings("once", "Glyph")  # a label that the font cannot show is worth a warning
         figure = draw(chart, size)
         for path in paths:
             with replacing(path) as temporary:
@@ -84,15 +87,21 @@ def draw(chart: Chart, size: tuple[float, float] | None = None) -> Figure:
     labels = list(
         dict.fromkeys(series.label for panel in chart.panels for series in panel.series if series.label)
     )
-    per_row = max(1, min(len(labels), int(width / (0.52 + 0.056 * max(map(len, labels), default=0)))))
+    per_row = max(
+        1,
+        min(len(labels), int(width / (0.52 + 0.056 * min(LEGEND_LETTERS, max(map(len, labels), default=0))))),
+    )
     legend_rows = math.ceil(len(labels) / per_row)
+    legend_lines = sum(_literal(label).count("\n") + 1 for label in labels) / per_row
     notes = [line for note in chart.notes for line in textwrap.wrap(note, int(20 * width))]
-    height = rows * (3.0 if chart.panels[0].same_scale else 2.3) + 0.15 * legend_rows + 0.11 * len(notes)
+    height = rows * (3.0 if chart.panels[0].same_scale else 2.3) + 0.15 * legend_lines + 0.11 * len(notes)
 
     figure = Figure(size or (width, height), layout="constrained")
     handles: dict[str, Any] = {}
     for position, panel in enumerate(chart.panels, 1):
-        handles = _draw_panel(figure.add_subplot(rows, columns, position), panel) | handles
+        shared = figure.axes[0] if chart.same_y and figure.axes else None
+        axes = figure.add_subplot(rows, columns, position, sharey=shared)
+        handles = _draw_panel(axes, panel, LABEL_LETTERS if columns == 3 else 50) | handles
     if labels:
         figure.legend(
             [handles[label] for label in labels],
@@ -104,19 +113,31 @@ def draw(chart: Chart, size: tuple[float, float] | None = None) -> Figure:
             columnspacing=1.2,
         )
     if notes:
-        figure.supxlabel(_literal("\n".join(notes)), fontsize=6.5, x=0.01, ha="left", color="0.25")
+        figure.supxlabel(
+            "\n".join(_literal(line, len(line)) for line in notes),
+            fontsize=6.5,
+            x=0.01,
+            ha="left",
+            color="0.25",
+        )
     return figure
 
 
-def _literal(text: str) -> str:
-    """Users' text is never mathtext, and a leading underscore does not hide it from a legend."""
-    return re.sub("^_", " _", text.replace("$", r"\$"))
+def _literal(text: str, width: int = LEGEND_LETTERS) -> str:
+    """Wrapped text that is never mathtext, and that no leading underscore hides from a legend."""
+    return re.sub("^_", " _", textwrap.fill(text, width).replace("$", r"\$"))
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
-    handles = {series.label: _draw_series(axes, series) for series in panel.series}
-    texts = {"xlabel": panel.x_label, "ylabel": panel.y_label, "title": panel.title}
-    axes.set(**{key: _literal(textwrap.fill(text, LABEL_LETTERS)) for key, text in texts.items()})
+def _draw_panel(axes: Axes, panel: Panel, letters_across: int) -> dict[str, Any]:
+    handles = {}
+    for position, series in enumerate(panel.series):
+        if panel.categories:  # side by side, so that error bars do not pile up
+            offset = 0.6 * ((position + 0.5) / len(panel.series) - 0.5)
+            series = replace(series, x=np.add(series.x, offset))
+        handles[series.label] = _draw_series(axes, series)
+    axes.set_xlabel(_literal(panel.x_label, letters_across))
+    axes.set_title(_literal(panel.title, letters_across))
+    axes.set_ylabel(_literal(panel.y_label, LABEL_LETTERS))
     if "x" in panel.log:
         axes.set_xscale("log", nonpositive="mask")
     if "y" in panel.log:

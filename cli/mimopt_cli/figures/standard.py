@@ -72,11 +72,16 @@ def curves_of(runs: Sequence[Run], choices: Choices) -> list[Curve]:
     return curves
 
 
-def left_out(curves: Sequence[Curve]) -> list[str]:
+def left_out(curves: Sequence[Curve], averaged: bool = True) -> list[str]:
     """Notes on the results that are in no mean."""
     notes = [
         f"{run.path.name} is {run.progress}." for run in dict.fromkeys(c.run for c in curves) if run.partial
     ]
+    if not averaged:  # a share counts every answer
+        failed = sum(
+            samples.status_counts(c.run, p, c.solver).get("failed", 0) for c in curves for p in c.run.points
+        )
+        return [*notes, *[f"{failed:,} failed results are left out."] * bool(failed)]
     counts: dict[str, int] = defaultdict(int)
     total = 0
     for _, run, solver in curves:
@@ -91,6 +96,8 @@ def left_out(curves: Sequence[Curve]) -> list[str]:
             counts["with no point found"] += unsolved
     if found := ", ".join(f"{count:,} {name}" for name, count in counts.items() if count):
         notes.append(f"Of {total:,} results, these have no value and are in no average: {found}.")
+    if any(samples.unpaired(run, [c.solver for c in curves if c.run is run]) for _, run, _ in curves):
+        notes.append("The solvers solved different draws, so their averages are not directly comparable.")
     return notes
 
 
@@ -102,21 +109,21 @@ def against_sweep(curves: Sequence[Curve], choices: Choices) -> Chart:
             return samples.outage(run, point, solver)
         return choices.estimate(samples.quantity(run, point, solver, choices.shown))
 
-    first = curves[0].run
     statistic = "" if choices.shown == "outage" else "median" if choices.median else "mean"
-    y_label = ", ".join(filter(None, [samples.caption(first, choices.shown), statistic]))
+    y_label = ", ".join(filter(None, [_caption(curves, choices.shown), statistic]))
     name = "-".join(filter(None, [statistic, choices.shown]))
     if (key := _x_key(curves, choices)) is None:
         estimates = [estimate(run, 0, solver) for _, run, solver in curves]
         series = [Series.of("", range(len(curves)), estimates, kind="points")]
         panel = Panel("Solver", y_label, series, categories=[curve.label for curve in curves])
-        return Chart([_scaled(panel, choices)], name, left_out(curves))
+        return _chart(name, [panel], curves, choices)
 
     x_label, place, categories = _x_axis(curves, key)
+    other_keys = [other for other in _swept_keys(curves) if other != key]
     groups: dict[tuple[int, str], list[tuple[float, Estimate]]] = defaultdict(list)
     for index, (_, run, solver) in enumerate(curves):
         for point in run.points:
-            others = samples.point_text(run, point, without=key)
+            others = samples.point_text(run, point, other_keys)
             groups[index, others].append((place(run, point), estimate(run, point, solver)))
     split = len(groups) > MOST_CURVES
     panels: dict[str, list[Series]] = defaultdict(list)
@@ -130,7 +137,7 @@ def against_sweep(curves: Sequence[Curve], choices: Choices) -> Chart:
     drawn = [
         Panel(x_label, y_label, series, title, categories=categories) for title, series in panels.items()
     ]
-    return _chart(name, drawn, curves, choices)
+    return replace(_chart(name, drawn, curves, choices), same_y=True)
 
 
 def distributions(curves: Sequence[Curve], choices: Choices) -> Chart:
@@ -145,26 +152,45 @@ def distributions(curves: Sequence[Curve], choices: Choices) -> Chart:
         )
         return Series(curve.label, x, y, "steps", look)
 
-    labels = samples.caption(curves[0].run, choices.shown), "Empirical CDF"
+    labels = _caption(curves, choices.shown), "Empirical CDF"
     return _chart(
         f"distribution-{choices.shown}", _by_point(curves, series, *labels), curves, choices, along="x"
     )
 
 
-def convergence(curves: Sequence[Curve], choices: Choices) -> Chart:
-    """The traced value against the iteration; a solver that has stopped keeps its last value."""
+def convergence(curves: Sequence[Curve], choices: Choices, as_error: bool = False) -> Chart:
+    """The traced value against the iteration; a solver that has stopped keeps its last value.
+
+    ``as_error`` shows the relative distance from each draw's result, free of the spread between draws.
+    """
 
     def series(curve: Curve, point: int, look: int) -> Series:
         iterations = samples.known(samples.quantity(curve.run, point, curve.solver, "iterations"))
         last = max(1, math.ceil(np.quantile(iterations, 0.95))) if len(iterations) else 1
         budgets = np.unique(np.linspace(0, last, CURVE_POINTS).round())
         values = samples.traces_at(curve.run, point, curve.solver, budgets)
+        if as_error:
+            with np.errstate(all="ignore"):
+                values = np.abs(values / samples.quantity(curve.run, point, curve.solver)[:, None] - 1)
         values = values[samples.is_solved(curve.run, point, curve.solver)]
-        kind = "marked" if len(budgets) <= 20 else "curve"
-        return Series.of(curve.label, budgets, [*map(choices.estimate, values.T)], kind=kind, look=look)
+        estimates = [choices.estimate(column) for column in values.T]
+        if as_error:  # zero has no place on a log axis
+            estimates = [each if each.centre > 0 else each.scaled(math.nan) for each in estimates]
+        return Series.of(curve.label, budgets, estimates, kind="curve", look=look)
 
-    y_label = f"{samples.caption(curves[0].run, 'value')}, {'median' if choices.median else 'mean'}"
-    return _chart("convergence", _by_point(curves, series, "Iteration", y_label), curves, choices)
+    shown = "Relative distance from the result" if as_error else _caption(curves, "value")
+    panels = _by_point(curves, series, "Iteration", f"{shown}, {'median' if choices.median else 'mean'}")
+    return _chart("convergence-error" if as_error else "convergence", panels, curves, choices)
+
+
+def _caption(curves: Sequence[Curve], name: str) -> str:
+    """Overlaid runs may mean different things by one name."""
+    return " or ".join(dict.fromkeys(samples.caption(curve.run, name) for curve in curves))
+
+
+def _swept_keys(curves: Sequence[Curve]) -> dict[str, int]:
+    """The keys that any run sweeps, and their numbers of values."""
+    return {key: len(values) for curve in curves for key, values in curve.run.header.config["sweep"].items()}
 
 
 def _by_point(
@@ -174,7 +200,7 @@ def _by_point(
     together = len(curves) == 1 and 1 < len(curves[0].run.points) <= MOST_CURVES
     for look, curve in enumerate(curves):
         for point in curve.run.points:
-            title = samples.point_text(curve.run, point)
+            title = samples.point_text(curve.run, point, list(_swept_keys(curves)))
             if together:
                 panels[""].append(series(curve._replace(label=title), point, point))
             else:
@@ -185,23 +211,24 @@ def _by_point(
 def _chart(
     name: str, panels: list[Panel], curves: Sequence[Curve], choices: Choices, along: str = "y"
 ) -> Chart:
-    notes = left_out(curves)
+    notes = left_out(curves, averaged=choices.shown != "outage")
     if len(panels) > MOST_PANELS:
         notes.append(f"{MOST_PANELS} of {len(panels)} panels are shown.")
         panels = [panels[round(index)] for index in np.linspace(0, len(panels) - 1, MOST_PANELS)]
-    return Chart([_scaled(panel, choices, along) for panel in panels], name, notes)
-
-
-def _scaled(panel: Panel, choices: Choices, along: str = "y") -> Panel:
-    """Unless the user chose, the quantity's axis is logarithmic if its values span decades."""
-    if choices.log:
-        return replace(panel, log=choices.log.replace("x", "") if panel.categories else choices.log)
-    values = samples.known(np.concatenate([np.ravel(getattr(series, along)) for series in panel.series]))
-    return replace(panel, log=along) if len(values) and 0 < 100 * values.min() < values.max() else panel
+    # Unless the user chose, the quantity's axis is logarithmic if its values span decades.
+    values = samples.known(
+        np.concatenate([np.ravel(getattr(s, along)) for panel in panels for s in panel.series])
+    )
+    log = choices.log or (along if len(values) and 0 < 100 * values.min() < values.max() else "")
+    return Chart(
+        [replace(panel, log=log.replace("x", "") if panel.categories else log) for panel in panels],
+        name,
+        notes,
+    )
 
 
 def _x_key(curves: Sequence[Curve], choices: Choices) -> str | None:
-    sizes = {key: len(values) for curve in curves for key, values in curve.run.header.config["sweep"].items()}
+    sizes = _swept_keys(curves)
     key = (
         choices.x.lower().removeprefix("parameters.")
         if choices.x
@@ -210,7 +237,8 @@ def _x_key(curves: Sequence[Curve], choices: Choices) -> str | None:
     for _, run, _ in curves:
         valid = [*run.header.config["sweep"], *run.header.shared]
         if key is not None and key not in valid:
-            raise InputError(f"{run.path} has no parameter {key!r} for the x axis; {suggestion(key, valid)}")
+            cause = "" if choices.x else ", which another run sweeps; choose one that all have with -x"
+            raise InputError(f"{run.path} has no parameter {key!r}{cause} {suggestion(key, valid)}")
     return key
 
 
@@ -220,7 +248,7 @@ def _x_axis(curves: Sequence[Curve], key: str) -> tuple[str, Callable[[Run, int]
     def value(run: Run, point: int) -> Any:
         return (run.header.shared | run.header.sweep_points[point])[key]
 
-    label = samples.caption(curves[0].run, key)
+    label = _caption(curves, key)
     points = [(run, point) for _, run, _ in curves for point in run.points]
     if not all(isinstance(value(*at), int | float) for at in points):
         names = list(dict.fromkeys(samples.swept_text(at[0], key, value(*at)) for at in points))

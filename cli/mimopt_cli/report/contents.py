@@ -110,7 +110,7 @@ PAPERS = {
                 "relay-power-and-outage",
                 "relay-outage",
                 "The median relay power of the feasible draws, relative to one source, and the share of "
-                "draws that are proven infeasible.",
+                "draws with no feasible precoder.",
             ),
         ],
         hqcqp.CLAIMS,

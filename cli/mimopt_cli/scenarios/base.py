@@ -33,6 +33,7 @@ class Scenario(ABC):
     uneven_axis: str | None = None  # its length may differ by user
 
     solution_name: str  # the result's attribute that is the solution
+    other_solutions: tuple[str, ...] = ()  # keys of a plug-in's answer that ``evaluate`` takes as a dict
     recorded: tuple[str, ...]  # the result's further attributes that every run stores
     axes: dict[str, list[str]]  # the names of the stored arrays' own axes
 

@@ -77,6 +77,7 @@ class Broadcast(Scenario):
     arrays = {"H": {"user": "users", "rx": "rx_antennas", "tx": "tx_antennas"}}
     uneven_axis = "rx"
     solution_name = "schedule"
+    other_solutions = ("linear",)
     recorded = ("rates", "wsr_calls")
     axes = {
         "rates": ["user"],
@@ -101,9 +102,19 @@ class Broadcast(Scenario):
         return broadcast.maximize_utility(**vars(problem), solver=solver, **options)
 
     def evaluate(self, problem: BroadcastProblem, solution: Any) -> dict[str, Any]:
-        """``solution`` is a sequence of slots, or the K covariances of one slot with the order 0, 1, ..."""
+        """``solution`` is a sequence of slots, or the K covariances of one slot with the order 0, 1, ...
+
+        As {"linear": covariances} they are sent without dirty paper coding.
+        """
+        users = range(len(problem.H))
+        if isinstance(solution, dict):
+            # A user hears all others as noise, just as the one who is encoded first does.
+            slots = [broadcast.Slot(1.0, (*users[k:], *users[:k]), solution["linear"]) for k in users]
+            rates = np.array([self.evaluate(problem, [slots[k]])["rates"][k] for k in users])
+            uncoded = broadcast.Slot(1.0, (-1,) * len(users), solution["linear"])
+            return {"schedule": [uncoded], "rates": rates, "value": float(problem.utility(rates))}
         if not all(hasattr(slot, "share") for slot in solution):
-            solution = [broadcast.Slot(1.0, tuple(range(len(problem.H))), solution)]
+            solution = [broadcast.Slot(1.0, tuple(users), solution)]
         shares = [slot.share for slot in solution]
         if min(shares, default=0) < 0 or not math.isclose(sum(shares), 1, rel_tol=FEASIBILITY_TOLERANCE):
             raise ValueError(

@@ -136,3 +136,31 @@ def test_a_bad_reference_is_a_config_error(lab, entry, message):
     lab.write("broken.py", "def solve(\n")
     with pytest.raises(InputError, match=rf"config\.yaml:\d+: solvers\.0: .*{message}"):
         lab.build(lab.config(solvers=[entry]))
+
+
+def test_linear_precoding_is_not_credited_with_dirty_paper_coding(lab):
+    lab.write(
+        "mine.py",
+        """
+        def coded(problem):
+            return [[[4]], [[6]]]
+
+        def linear(problem):
+            return {"linear": coded(problem)}
+        """,
+    )
+    data = {"H": {"values": [1, 1], "axes": ["user"]}}
+    parameters = {"power": 10, "bandwidth_khz": 1}
+    solvers = ["mine.py:coded", "mine.py:linear"]
+    rows = lab.rows(
+        lab.run(lab.config("broadcast", data=data, parameters=parameters, solvers=solvers, store="solutions"))
+    )
+    snrs = [2 ** float(row[f"rates_{user}"]) - 1 for row in rows for user in (0, 1)]
+    assert snrs == pytest.approx([4 / 7, 6, 4 / 7, 6 / 5])
+
+
+def test_a_solver_that_gives_up_is_in_outage_and_its_mean_is_marked(lab):
+    lab.write("mine.py", "def solve(problem):\n    return None\n")
+    lab.run(lab.config(solvers=["auto", "mine.py:solve"]))
+    shown = lab.call("show", "run.h5").stdout
+    assert "100.00% (" in shown and "which differ by solver" in shown

@@ -60,7 +60,7 @@ def test_a_run_of_format_1_opens_whole_and_can_be_extended(lab):
     assert [
         {key: row[key] for key in wanted} for row, wanted in zip(stored, expected, strict=True)
     ] == expected
-    assert lab.call("plot", "run.h5").stdout.count(".png") == 4
+    assert lab.call("plot", "run.h5").stdout.count(".png") == 5
     extended = lab.rows(lab.run("config.yaml", "realizations=5"))
     assert len(extended) == 20 and all(row in extended for row in stored)
     # A seed must keep its meaning, or an extension would mix two sets of draws.
