@@ -75,7 +75,7 @@ def start_up() -> Iterator[Measurement]:
 
 
 def scaling() -> Iterator[Measurement]:
-    """Growth with the realizations and with the workers."""
+    """Growth with the realizations."""
     small, large = run(RELAY, 100_000), run(RELAY, 1_000_000)
     name = "relay, 1,000,000 over 100,000 realizations"
     times = f"{duration(large.seconds)} and {duration(small.seconds)}, on two workers"
@@ -86,18 +86,24 @@ def scaling() -> Iterator[Measurement]:
         "peak memory of a process", large.megabytes, "1,000,000 realizations", at_most=500, unit="MB"
     )
 
-    one, two = (run(["broadcast-sigmoid"], 1000, jobs) for jobs in (1, 2))
-    times = f"broadcast-sigmoid: {duration(one.seconds)} and {duration(two.seconds)}"
-    yield Measurement("two workers over one", one.seconds / two.seconds, times, at_least=1.7)
-    detail = f"{duration(one.seconds)} with start-up, {duration(one.solver_seconds)} in solvers"
-    overhead = 100 * (one.seconds / one.solver_seconds - 1)
-    yield Measurement("runner's addition to broadcast solver time", overhead, detail, at_most=10, unit="%")
+
+def workers() -> Iterator[Measurement]:
+    """A long run on one worker and on two, in turns, since a shared machine's speed drifts."""
+    pairs = [[run(["broadcast-sigmoid"], 1000, jobs) for jobs in (1, 2)] for _ in range(3)]
+    times = "; ".join(f"{duration(one.seconds)} and {duration(two.seconds)}" for one, two in pairs)
+    gain = statistics.median(one.seconds / two.seconds for one, two in pairs)
+    yield Measurement("broadcast-sigmoid: two workers over one", gain, times, at_least=1.7)
+    added = [100 * (one.seconds / one.solver_seconds - 1) for one, _ in pairs]
+    detail = "one worker, start-up included: " + ", ".join(f"{share:.1f}%" for share in added)
+    name = "broadcast-sigmoid: the runner's addition to solver time"
+    yield Measurement(name, statistics.median(added), detail, at_most=10, unit="%")
 
 
 def measure() -> Iterator[Measurement]:
     """All figures of the runner."""
     yield from start_up()
     yield from scaling()
+    yield from workers()
 
 
 if __name__ == "__main__":
