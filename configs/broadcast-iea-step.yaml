@@ -1,7 +1,7 @@
 # Brehmer and Utschick, "Nonconcave Utility Maximisation in the MIMO Broadcast Channel", Figure 1.
 title: One step of IEA on a two-user capacity region (broadcast Figure 1)
 scenario: broadcast
-seed: 1
+seed: 8   # a draw on which the correction is long enough to see
 realizations: 1
 parameters:
   users: 2

@@ -16,7 +16,8 @@ def named_chart(run: Run, name: str) -> Chart:
     """One of the ``NAMED_FIGURES``. Raises InputError if the run lacks what it shows."""
     module, function = NAMED_FIGURES[name].split(".")
     chart: Chart = getattr(import_module(f"{__package__}.{module}"), function)(run)
-    notes = [*chart.notes, *standard.left_out(standard.curves_of([run], Choices()))]
+    # A chart with notes of its own has said which draws it averages.
+    notes = chart.notes + standard.left_out(standard.curves_of([run], Choices()), averaged=not chart.notes)
     return replace(chart, name=name, notes=notes)
 
 

@@ -28,7 +28,7 @@ def relative_error(run: Run) -> Chart:
         ]
         series.append(Series("10% error", ITERATIONS[[0, -1]], [0.1, 0.1], "guide", look=3))
         panels.append(Panel("Iteration i", "Average relative error εᵢ", series, f"{users} users", log="y"))
-    return Chart(panels)
+    return Chart(panels, notes=[_feasible_only(run)])
 
 
 def numerical_range(run: Run) -> Chart:
@@ -69,7 +69,7 @@ def time_ratios(run: Run) -> Chart:
             ours = [_with_interval(found[row]) for found in ratios.values()]
             cells = [users, antennas[row], f"{published[row]:g}", *ours, run.planned[point], infeasible]
             table.append([str(cell) for cell in cells])
-    return Chart(panels, table=table)
+    return Chart(panels, notes=[_feasible_only(run)], table=table)
 
 
 def power_and_outage(run: Run) -> Chart:
@@ -92,6 +92,12 @@ def power_and_outage(run: Run) -> Chart:
         power.append(Panel("SINR target (dB)", "Median relay power (dB)", medians, f"{users} users"))
         outage.append(Panel("SINR target (dB)", "Outage (%)", shares, f"{users} users", y_range=(-4, 104)))
     return Chart(power + outage)
+
+
+def _feasible_only(run: Run) -> str:
+    prover = samples.prover(run, "dual-newton")
+    infeasible = sum(samples.status_counts(run, point, prover).get("infeasible", 0) for point in run.points)
+    return f"Averages are over the feasible draws; {infeasible:,} of {run.planned.sum():,} are infeasible."
 
 
 def _points_by(run: Run, key: str, points: list[int] | None = None) -> dict[int, list[int]]:
